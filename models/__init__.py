@@ -1,0 +1,1 @@
+"""The catalogue of models, one to a file."""

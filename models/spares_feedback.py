@@ -1,0 +1,72 @@
+"""El-Hadidy and Elshenawy (2023), A probabilistic early fault detection model for a feedback machining system with
+multiple types of spares."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+import optq
+from optq import Count, NonNegative, Probability, Rate
+
+
+@dataclass(frozen=True)
+class SparesFeedback(optq.MarkovModel):
+    """Machines with cold, warm or hot spares and a repair crew whose work must pass inspection."""
+
+    machines: Count = 4
+    spares: Count = 3
+    repairers: Count = 2
+    failure_rate: Rate = 2.3
+    spare_failure_rate: Rate = 2.0
+    service_rate: Rate = 4.72
+    pass_probability: Probability = 0.604
+    search_effort: NonNegative = 20.0
+    min_operating: Count | None = None
+    spare_failures: Literal["remaining", "constant"] = "remaining"
+    uninspected: tuple[Count, ...] = ()
+
+    def start(self) -> int:
+        return 0
+
+    def transitions(self, failed: int) -> Iterator[tuple[int, float]]:
+        yield failed + 1, self.failure_flow(failed)
+        if failed not in self.uninspected:
+            yield failed - 1, min(failed, self.repairers) * self.passing_rate
+
+    def rewards(self, failed: int) -> dict[Any, float]:
+        return {
+            "p_empty": failed == 0,
+            "mean_failed": failed,
+            "mean_waiting": max(failed - self.repairers, 0),
+            "mean_operating": min(self.machines, self.machines + self.spares - failed),
+            "mean_spares": max(self.spares - failed, 0),
+            "mean_busy_repairers": min(failed, self.repairers),
+            "throughput": self.failure_flow(failed),
+            "mean_detection": self.detection_chance if 1 <= failed <= self.machines else 0,
+            ("p_failed", failed): 1,
+            ("detection", failed): self.detection_chance * (1 / failed) if failed else 0,
+        }
+
+    def derived(self, measures: Mapping[str, float]) -> dict[str, float]:
+        return {"mean_downtime": measures["mean_failed"] / measures["throughput"]}
+
+    def is_up(self, failed: int) -> bool:
+        needed = self.machines if self.min_operating is None else self.min_operating
+        return self.machines + self.spares - failed >= needed
+
+    def failure_flow(self, failed: int) -> float:
+        if failed >= self.spares:
+            return (self.machines + self.spares - failed) * self.failure_rate
+        standing_by = self.spares if self.spare_failures == "constant" else self.spares - failed
+        return self.machines * self.failure_rate + standing_by * self.spare_failure_rate
+
+    @cached_property
+    def passing_rate(self) -> float:
+        return self.pass_probability * self.service_rate
+
+    @cached_property
+    def detection_chance(self) -> float:
+        return self.pass_probability * -np.expm1(-self.search_effort)

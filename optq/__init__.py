@@ -1,0 +1,58 @@
+"""optq finds the cheapest service, repair and maintenance rates for queues and machine shops that break down."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from optq.analysis.comparison import compare
+    from optq.analysis.verify import verify
+    from optq.errors import AccuracyError, InfeasibleError, InputError, Notice, OptqError, UnstableError
+    from optq.markov.model import MarkovModel
+    from optq.model import Model, Stability
+    from optq.optimizers.conformance import check_optimizer
+    from optq.optimizers.minimize import minimize
+    from optq.parameters import Count, NonNegative, Positive, Probability, Range, Rate
+    from optq.problem.problem import Problem
+    from optq.transforms.times import Time
+
+__version__ = "0.1.0"
+
+# Imported on first use, so that `optq --help` does not wait for NumPy and Numba.
+_HOMES = {
+    "analysis.comparison": "compare",
+    "analysis.sensitivity": "sensitivity",
+    "analysis.statistics": "friedman",
+    "analysis.sweep": "sweep",
+    "analysis.tradeoff": "tradeoff",
+    "analysis.verify": "verify",
+    "errors": "AccuracyError InfeasibleError InputError Notice OptqError UnstableError",
+    "markov.model": "MarkovModel",
+    "model": "Model Stability",
+    "optimizers.conformance": "check_optimizer",
+    "optimizers.minimize": "minimize",
+    "parameters": "Count NonNegative Positive Probability Range Rate",
+    "problem.problem": "Problem",
+    "report.diagram": "diagram",
+    "report.write": "write_report",
+    "study.results": "load_results",
+    "study.study": "load_study",
+    "transforms.times": "Time",
+}
+__all__ = [
+    "AccuracyError", "Count", "InfeasibleError", "InputError", "MarkovModel", "Model", "NonNegative", "Notice",
+    "OptqError", "Positive", "Probability", "Problem", "Range", "Rate", "Stability", "Time", "UnstableError",
+    "check_optimizer", "compare", "diagram", "friedman", "load_results", "load_study", "minimize", "sensitivity",
+    "sweep", "tradeoff", "verify", "write_report",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names.split():
+            globals()[name] = getattr(import_module(f"optq.{home}"), name)
+            return globals()[name]
+    raise AttributeError(f"module 'optq' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

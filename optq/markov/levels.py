@@ -1,0 +1,144 @@
+"""Looks far up an infinite queue, by putting other levels into states that were reached: does it repeat, and drain?"""
+
+import dataclasses
+import itertools
+import numbers
+from collections.abc import Iterator
+from functools import cached_property
+from types import CodeType, SimpleNamespace
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csgraph
+
+from optq.errors import InputError, in_user_code, shown
+from optq.markov.chain import Terms
+from optq.markov.explore import explore
+from optq.markov.space import Space
+from optq.tracing.symbol import Number, where
+
+FAR = 2**20
+MAX_PHASES = 2_000
+
+
+def level_of(model: Any, state: Any) -> int:
+    try:
+        level = model.level(state)
+    except Exception as error:
+        raise in_user_code(error, f"level({shown(state)})") from error
+    if (type(level) is not int and not isinstance(level, numbers.Integral)) or level < 0:
+        raise InputError(f"level({shown(state)}) gave {shown(level)}. Return a whole number, 0 or more.")
+    return int(level)
+
+
+def _parts(state: Any) -> tuple[Any, ...]:
+    if dataclasses.is_dataclass(state):
+        return tuple(getattr(state, field.name) for field in dataclasses.fields(state))
+    return state if isinstance(state, tuple) else (state,)
+
+
+class Levels:
+    """The queue above level `cap`. A phase is a state with its level set to 0."""
+
+    def __init__(self, model: Any, position: int, top: list[Any], cap: int) -> None:
+        self.model, self.position, self.cap = model, position, cap
+        self._terms = Terms()
+        self._top = list(dict.fromkeys(self.state(state, 0) for state in top))
+        self.phases = explore(self._frozen(cap), self._top, MAX_PHASES)[0]
+
+    @classmethod
+    def above(cls, model: Any, states: list[Any], cap: int) -> "Levels | None":
+        """None if the level is not simply one component of the state, or the other components grow with it."""
+        levels, parts = [level_of(model, state) for state in states], [_parts(state) for state in states]
+        highest = max(levels)
+        top = [state for state, level in zip(states, levels) if level >= min(highest, cap * 3 // 4)]
+        for position in range(min(map(len, parts))):
+            if all(part[position] == level for part, level in zip(parts, levels)):
+                try:
+                    return cls(model, position, top, cap)
+                except InputError:
+                    return None
+        return None
+
+    def state(self, phase: Any, level: int) -> Any:
+        parts = list(_parts(phase))
+        parts[self.position] = level
+        if dataclasses.is_dataclass(phase) or hasattr(phase, "_fields"):
+            return type(phase)(*parts)  # type: ignore[misc]
+        return tuple(parts) if isinstance(phase, tuple) else level
+
+    def moves(self, phase: Any, level: int) -> list[tuple[int, Any, Number]]:
+        """(change of level, next phase, rate) for each transition."""
+        pairs = list(itertools.islice(self.model.transitions(self.state(phase, level)) or (), MAX_PHASES + 1))
+        if len(pairs) > MAX_PHASES:
+            raise OverflowError("too many transitions to probe")
+        present = (pair for pair in pairs if self._terms.split(pair[1])[0] != 0)
+        return [(_parts(target)[self.position] - level, self.state(target, 0), rate) for target, rate in present]
+
+    @cached_property
+    def signatures(self) -> dict[int, Any]:
+        """How each probed level behaves, in rising order, as far as the model's code can be run."""
+        spread = {round(self.cap * 1.5**k) + odd for k in range(30) for odd in (0, 1)} | {FAR - 1, FAR}
+        marked = {mark + offset for mark in _whole_numbers(self.model) for offset in (-1, 0, 1)}
+        found = {}
+        for level in sorted({*range(self.cap // 2, self.cap + 1), *(n for n in spread | marked if self.cap < n <= FAR)}):
+            try:
+                found[level] = [
+                    (bool(self.model.is_up(self.state(phase, level))), [(*move[:2], self._terms.split(move[2])) for move in self.moves(phase, level)])
+                    for phase in self.phases
+                ]
+            except Exception:  # such as an overflow, at a level that the queue may never reach
+                break
+        return found
+
+    @cached_property
+    def repeats_from(self) -> int | None:
+        """The first probed level from which all behave alike, or None if they keep changing."""
+        levels = list(self.signatures)
+        if not levels or levels[-1] < FAR:
+            return None
+        alike = list(itertools.takewhile(lambda n: self.signatures[n] == self.signatures[FAR], reversed(levels)))
+        return alike[-1] if alike[-1] * len(self.phases) < FAR // 4 else None
+
+    def load(self, level: int) -> Number:
+        """The mean speed up over the mean speed down if all levels were like this one (Neuts's drift condition)."""
+
+        def speeds(phase: Any) -> dict[str, Number]:
+            moves = self.moves(phase, level)
+            return {"up": sum(n * rate for n, _, rate in moves if n > 0), "down": sum(-n * rate for n, _, rate in moves if n < 0)}
+
+        phases, chain, _ = explore(self._frozen(level), self._top)
+        _, component = csgraph.connected_components(chain.rates(), connection="strong")
+        leaves = component[chain.source] != component[chain.target]
+        worst = 0.0
+        for closed in np.setdiff1d(component, component[chain.source[leaves]]):
+            first = phases[np.argmax(component == closed)]
+            space = Space(SimpleNamespace(rewards=speeds), *explore(self._frozen(level), [first]))
+            up, down = (space.steady(space.rewards[way]) for way in ("up", "down"))
+            worst = np.maximum(worst, where(up == 0, 0.0, np.divide(up, down)))
+        return worst
+
+    def _frozen(self, level: int) -> Any:
+        return lambda phase: [move[1:] for move in self.moves(phase, level)]
+
+
+def _whole_numbers(model: Any) -> set[int]:
+    """The numbers in a model's parameters and code: the levels at which it is most likely to do something special."""
+
+    def within(value: Any) -> Iterator[int]:
+        if isinstance(value, int) or (isinstance(value, float) and value.is_integer()):
+            yield int(value)
+        elif isinstance(value, tuple | list | frozenset):
+            for item in value:
+                yield from within(item)
+        elif isinstance(value, CodeType):
+            yield from within(value.co_consts)
+        elif hasattr(value, "__code__"):
+            yield from within(value.__code__)
+            yield from (n for name in value.__code__.co_names if type(n := value.__globals__.get(name)) is int)
+
+    members = [member for base in type(model).__mro__ if base.__module__.split(".")[:2] not in _ENGINE for member in vars(base).values()]
+    return set(within([*members, *(getattr(model, name) for name in model.fields())]))
+
+
+_ENGINE = (["builtins"], ["optq", "markov"], ["optq", "model"], ["optq", "parameters"])

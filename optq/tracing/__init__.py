@@ -1,0 +1,1 @@
+"""Runs ordinary arithmetic once on symbols, then replays it for whole populations of designs."""
