@@ -115,14 +115,19 @@ def shown(value: object) -> str:
     return text if len(text) <= 120 else text[:117] + "…"
 
 
+def place_of(error: BaseException) -> str:
+    """The last line of the user's own code that led to an error."""
+    libraries = (str(Path(__file__).parent), sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), "<frozen")
+    own = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(libraries)]
+    return f"{Path(own[-1].filename).name}, line {own[-1].lineno}" + f" (`{own[-1].line}`)" * bool(own[-1].line) if own else ""
+
+
 def in_user_code(error: BaseException, doing: str) -> OptqError:
     """An exception from the user's own code, retold with its file and line."""
     if isinstance(error, OptqError):
         return error
-    libraries = (str(Path(__file__).parent), sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), "<frozen")
-    own = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(libraries)]
-    place = f"\n  {own[-1].filename}, line {own[-1].lineno}: {own[-1].line}" if own else ""
-    return InputError(f"{doing} raised {type(error).__name__}: {error}{place}")
+    place = f", at {place_of(error)}" if place_of(error) else ""
+    return InputError(f"{doing} raised {type(error).__name__}: {error}{place}.")
 
 
 @contextmanager

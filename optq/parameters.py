@@ -49,8 +49,9 @@ class Kind(NamedTuple):
             return cls.of(details[0])._replace(range=next((x for x in details if isinstance(x, Range)), None))
         if origin in (Union, types.UnionType):
             others = [option for option in details if option is not type(None)]
-            only = others[0] if len(others) == 1 else float if set(others) == {int, float} else Any
-            return cls.of(only)._replace(optional=len(others) < len(details))
+            if len(others) > 1 and set(others) != {int, float}:
+                return cls(Union, tuple(others), optional=len(others) < len(details))
+            return cls.of(others[0] if len(others) == 1 else float)._replace(optional=len(others) < len(details))
         if (origin or hint) in (tuple, list, Sequence, set, frozenset):
             return cls(list if (origin or hint) is list else tuple, details)
         return cls(origin or hint, details)
@@ -67,6 +68,9 @@ class Kind(NamedTuple):
     def read(self, value: Any) -> Any:
         if value is None and self.optional:
             return None
+        if self.base is Union:
+            fitting = (k for k in map(Kind.of, self.details) if (k.base in (tuple, list)) == isinstance(value, tuple | list) and k.is_word == isinstance(value, str | bool))
+            return next(fitting, Kind.of(self.details[0])).read(value)
         if self.base in (float, int):
             return self._number(value)
         if self.base in (tuple, list):

@@ -1,0 +1,1 @@
+"""From measures to a total cost: variables, formulas and constraints."""

@@ -37,14 +37,15 @@ def _pool(process: int, size: int) -> ThreadPoolExecutor:  # keyed by process, s
 
 
 class Program:
-    """Maps an (inputs, designs) array to (outputs + 1, designs). The extra last row is NaN where a call gave up."""
+    """Maps an (inputs, designs) array to (outputs + 1, designs).
 
-    def __init__(self, graph: Graph, outputs: Sequence[Number]) -> None:
-        wanted = [graph.of(output) for output in outputs]
+    The extra last row is the least of `witness` and each call's answer, so it shows any NaN or GAVE_UP among them.
+    """
+
+    def __init__(self, graph: Graph, outputs: Sequence[Number], witness: Number = 0.0) -> None:
+        wanted, witness = [graph.of(output) for output in outputs], graph.of(witness)
         self._inputs = len(graph.inputs)
-        order, calls = _schedule(graph, wanted)
-        witness = graph.of(0.0)
-        order.append(witness)
+        order, calls = _schedule(graph, [*wanted, witness])
         for nodes in calls.values():
             order.append(witness := graph.node("minimum", witness, nodes[0]))
         self._compile(graph, list(dict.fromkeys(order)), calls, [*wanted, witness])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from optq.errors import OptqError
-from optq.tracing.symbol import Batch, Graph, Number, deferred
+from optq.tracing.symbol import GAVE_UP, Batch, Graph, Number, deferred
 
 # Given a size and the key of an output: that output, and whether it is accurate enough.
 Attempt = Callable[[int, Any], tuple[Number, Number]]
@@ -37,12 +37,12 @@ def refine(attempt: Attempt, sizes: Sequence[int], graph: Graph | None, failure:
                 return Program(graph, [*values, sum(enough) == len(keys)])
 
         def run(inputs: np.ndarray) -> np.ndarray:
-            results = np.full((len(keys), inputs.shape[1]), np.nan)
+            results = np.full((len(keys), inputs.shape[1]), GAVE_UP)
             left = np.arange(inputs.shape[1])
             for size in sizes:
                 found = program(size).run(inputs[:, left])
-                done = found[-2] == 1
-                results[:, left] = np.where(done, found[:-2], np.nan)
+                done = (found[-2] == 1) | np.isnan(found[-1])
+                results[:, left] = np.where(done, found[:-2] + 0 * found[-1], GAVE_UP)
                 left = left[~done]
                 if not len(left):
                     break

@@ -13,6 +13,9 @@ Number: TypeAlias = Any
 # Maps an (inputs, designs) array to an (outputs, designs) one.
 Batch: TypeAlias = Callable[[np.ndarray], np.ndarray]
 
+# A call answers NaN for a design that must be run again on floats, and this for one that it cannot solve accurately.
+GAVE_UP = -np.inf
+
 OPERATIONS = (
     "constant", "add", "subtract", "multiply", "divide", "where", "less", "less_equal", "equal", "minimum", "maximum",
     "absolute", "floor", "sqrt", "exp", "expm1", "log", "log1p", "power",

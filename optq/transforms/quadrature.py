@@ -8,7 +8,7 @@ import numpy as np
 
 from optq.errors import AccuracyError
 from optq.tracing.refine import refine
-from optq.tracing.symbol import Number, graph_of
+from optq.tracing.symbol import Number, graph_of, where
 
 NODES = (9, 13, 24, 48, 96, 192, 384, 768)
 AGREEMENT = 1e-9  # between one rule and the next; the finer one, which is used, is far closer
@@ -16,7 +16,7 @@ AGREEMENT = 1e-9  # between one rule and the next; the finer one, which is used,
 
 def integrate(function: Callable[[Number], Number], near: Number) -> Number:
     """∫₀¹ function(y) dy, for a function that is smooth except at about y = −near or beyond."""
-    length = np.log1p(np.divide(1, near))
+    length = np.log1p(np.divide(1, where(near > 0, near, np.nan)))
 
     @cache
     def rule(nodes: int) -> Number:  # in u, where y = near·(exp(u) − 1)

@@ -1,0 +1,171 @@
+"""One search, and its best design in full."""
+
+import dataclasses
+import html
+import math
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+
+from optq.errors import InfeasibleError, Mistakes, OptqError, UnstableError, notice
+from optq.optimizers.auto import Auto
+from optq.optimizers.evidence import Evidence
+from optq.optimizers.objective import UNSTABLE, VIOLATED, ProblemObjective
+from optq.optimizers.registry import Evaluations, Seed, find_optimizer
+from optq.optimizers.runs import objective_for, records, search
+from optq.parameters import Kind
+from optq.problem.design import Design
+from optq.problem.evaluator import COST
+from optq.problem.problem import Problem
+from optq.table import Table, cell
+
+DEFAULT_EVALUATIONS = 3_000
+AUTO_EVALUATIONS = 500_000  # a ceiling: it stops when it is done
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Result(Design):
+    """The best design of a search. `current` compares it with today's, if the variables give one."""
+
+    optimizer: str
+    seed: int
+    evaluations: int
+    at_bounds: list[str]
+    warnings: list[str]
+    evidence: Evidence | None
+    current: dict[str, Any] | None
+    improvements: list[list[float]]  # (evaluation, cost) of each better design
+
+    @property
+    def curve(self) -> np.ndarray:
+        """The best cost after each evaluation; inf before the first feasible design."""
+        steps, costs = np.array([[0, np.inf], *self.improvements]).T
+        return costs[steps.searchsorted(np.arange(1, self.evaluations + 1), side="right") - 1]
+
+    def recommendation(self) -> str:
+        choices = [f"{name} = {cell(value)}" for name, value in self.variables.items()]
+        listed = " and ".join(filter(None, (", ".join(choices[:-1]), *choices[-1:])))
+        said = f"Choose {listed}, for a total cost of {cell(self.cost, 9)}." if choices else f"The total cost is {cell(self.cost, 9)}."
+        if not self.current:
+            return said
+        today, saving = self.current["cost"], self.current["saving"]
+        if saving is None:
+            return f"{said} Today's design has no finite cost: it is unstable or invalid."
+        share = f" ({abs(saving / today):.1%})" if today else ""
+        change = f"saves {cell(saving, 4)}{share} against" if saving >= 0 else f"costs {cell(-saving, 4)}{share} more than"
+        return f"{said} That {change} today's {cell(today)}{'' if self.current['feasible'] else ', which misses a constraint'}."
+
+    def tables(self) -> list[Table]:
+        others = self.evidence.runners_up if self.evidence else []
+        rows = [[*other["variables"].values(), other["cost"], other["cost"] - self.cost] for other in others]
+        return super().tables() + [Table("Runners-up", [*self.variables, "cost", "extra"], rows)] * bool(rows)
+
+    def notes(self) -> list[str]:
+        return self.warnings + (self.evidence.sentences() if self.evidence else [])
+
+    def __repr__(self) -> str:
+        return "\n\n".join([self.recommendation(), super().__repr__(), "\n".join(self.notes())]).rstrip()
+
+    def _repr_html_(self) -> str:
+        first, *notes = (f"<p>{html.escape(text)}</p>" for text in [self.recommendation(), *self.notes()])
+        return first + super()._repr_html_() + "".join(notes)
+
+
+def minimize(
+    problem: Problem, optimizer: Any = "auto", *, evaluations: int | None = None, seed: int = 0, **options: Any
+) -> Result:
+    """The cheapest feasible design that `optimizer` finds within `evaluations`. `options` go to the optimizer.
+
+    Raises InfeasibleError, with the nearest design, if it finds none.
+    """
+    mistakes = Mistakes()
+    with mistakes.at("optimizer"):
+        label, algorithm = find_optimizer(optimizer, options)
+    with mistakes.at("evaluations"):
+        evaluations = Kind.of(Evaluations | None).read(evaluations)
+    with mistakes.at("seed"):
+        seed = Kind.of(Seed).read(seed)
+    mistakes.raise_any()
+    return best_of(problem, label, algorithm, evaluations or (AUTO_EVALUATIONS if isinstance(algorithm, Auto) else DEFAULT_EVALUATIONS), seed)
+
+
+def improved(problem: Problem, design: list[float], seed: int) -> Result:
+    """`auto`, told of a design that another search found."""
+    hint = problem.cube.points(np.array([design]))[0]
+    return best_of(problem, "auto", SimpleNamespace(search=lambda objective: Auto().search(objective, hint)), AUTO_EVALUATIONS, seed)
+
+
+def best_of(problem: Problem, label: str, algorithm: Any, budget: int, seed: int) -> Result:
+    objective = objective_for(problem, label, budget, seed, [1])
+    evidence = search(objective, label, algorithm)
+    run, score = records(objective, label, algorithm, [1], 0.0)[0], objective.best_scores[0]
+    design, why = _design(problem, np.array(run.design), score)
+    bounds = _at_bounds(objective)
+    warnings = [f"{name} is on its {kind}, {cell(design.variables[name])}. A wider range may hold a cheaper design." for name, kind in bounds]
+    if run.numberless:
+        warnings.append(f"{run.numberless:,} of the designs tried had a cost of NaN or infinity, and were passed over.")
+        notice(warnings[-1])
+    result = Result(
+        **vars(design), optimizer=label, seed=seed, evaluations=run.evaluations, at_bounds=[name for name, _ in bounds],
+        warnings=warnings, evidence=evidence if isinstance(evidence, Evidence) else None,
+        current=_against_today(problem, design), improvements=[list(step) for step in zip(run.steps, run.costs)],
+    )  # fmt: skip
+    if why:
+        nearest = ", ".join(f"{name} = {cell(value)}" for name, value in design.variables.items())
+        tried = f"No feasible design was found in {run.evaluations:,} evaluations."
+        raise InfeasibleError(f"{tried} The nearest is {nearest or 'the only one'}. {why}", result)
+    return result
+
+
+def _design(problem: Problem, x: np.ndarray, score: float) -> tuple[Design, str]:
+    """The design solved afresh on floats, which checks the fast path; and if it is infeasible, why."""
+    values = problem.evaluator.values(x)
+    try:
+        design = problem.solve(values)
+    except OptqError as error:
+        if score < VIOLATED:
+            raise
+        return Design(values, math.inf, {}, {}, {}, False), str(error)
+    if score >= UNSTABLE:
+        broken = [name for name, value in (design.terms | design.constraints).items() if not abs(value) < VIOLATED]
+        why = f"There, {', '.join(broken) or 'the cost'} is NaN or infinite. Look for a division by 0, or a log or root of a negative number."
+        return dataclasses.replace(design, feasible=False), why
+    rows, terms, measures = problem.evaluator.details(x)
+    if abs(rows[COST] - design.cost) > 1e-6 * sum(map(abs, design.terms.values())) + 1e-12:
+        raise OptqError(
+            f"The search saw a cost of {rows[COST]:.9g} for this design, and solving it again gives {design.cost:.9g}. "
+            "A model or cost function must depend on its parameters alone: no randomness, counters or isinstance."
+        )
+    slack = problem.slack(rows[2:].tolist())
+    terms, measures = ({name: value for name, value in found.items() if value == value} for found in (terms, measures))
+    design = Design(values, float(rows[COST]), design.terms | terms, design.measures | measures, slack, bool(score < VIOLATED))
+    missed = [f"'{name}' ({problem.sections['constraints'][name]}) by {-room:.3g}" for name, room in slack.items() if room < 0]
+    return design, f"It violates {' and '.join(missed)}. Relax that, or widen the bounds." * bool(missed)
+
+
+def _at_bounds(objective: ProblemObjective) -> list[tuple[str, str]]:
+    cube = objective.cube
+    design = cube.designs(objective.best_points)[0]
+    return [
+        (name, kind)
+        for column, name, variable in zip(cube.columns, cube.names, cube.variables)
+        for kind, bound in zip(("min", "max"), variable.bounds)
+        if not variable.choices and abs(design[column] - bound) <= 1e-6 * min(abs(bound) or 1e-3, np.ptp(variable.bounds), 1e5)
+    ]
+
+
+def _against_today(problem: Problem, best: Design) -> dict[str, Any] | None:
+    free = {name: variable.current for name, variable in zip(problem.cube.names, problem.cube.variables)}
+    if missing := [name for name, value in free.items() if value is None]:
+        if len(missing) < len(free):
+            notice(f"No saving against today is given, since {', '.join(missing)} has no `current`.")
+        return None
+    if not free:
+        return None
+    try:
+        today = problem.solve()
+    except UnstableError:
+        return {"variables": problem.values(None), "cost": math.inf, "feasible": False, "saving": None}
+    saving = today.cost - best.cost if math.isfinite(today.cost) else None
+    return {"variables": today.variables, "cost": today.cost, "feasible": today.feasible, "saving": saving}

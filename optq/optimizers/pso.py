@@ -1,0 +1,43 @@
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+import numpy as np
+
+from optq.optimizers.objective import Objective
+from optq.optimizers.registry import Population
+from optq.parameters import Checked, Positive, Probability, Range
+
+Pull = Annotated[float, Range(0, 10)]
+
+
+@dataclass(frozen=True)
+class ParticleSwarm(Checked):
+    """Particle swarm optimization with a global best, and Clerc and Kennedy's (2002) constriction as the defaults."""
+
+    population: Population = 30
+    w: Annotated[float, Range(0, 2, "the inertia")] = 0.7298
+    c1: Pull = 1.49618
+    c2: Pull = 1.49618
+    final_w: Probability | None = None  # the inertia falls to this in a straight line
+    max_velocity: Positive = 1.0  # as a share of each variable's range
+    batched: ClassVar = True
+
+    def search(self, objective: Objective) -> None:
+        shape, runs = (self.population, objective.dimension), np.arange(objective.runs)
+        position = objective.random(*shape)
+        velocity = (objective.random(*shape) - position) / 2
+        best, best_score = position.copy(), objective(position).copy()
+        while objective.remaining:
+            progress = objective.evaluations / objective.budget
+            inertia = self.w if self.final_w is None else self.w + (self.final_w - self.w) * progress
+            leader = best[runs, best_score.argmin(axis=1), None]
+            chance = objective.random(2, *shape)
+            velocity = inertia * velocity + self.c1 * chance[:, 0] * (best - position) + self.c2 * chance[:, 1] * (leader - position)
+            moved = position + velocity.clip(-self.max_velocity, self.max_velocity)
+            position, velocity = moved.clip(0, 1), moved - position
+            # A particle that hits a bound stays on it and turns back, so optima on a bound and just inside are both found.
+            velocity = np.where(position == moved, velocity, -0.5 * velocity)
+            score = objective(position)
+            better = score < best_score
+            np.copyto(best, position, where=better[..., None])
+            np.copyto(best_score, score, where=better)

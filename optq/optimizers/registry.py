@@ -1,0 +1,40 @@
+"""From a name and options to an optimizer."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+from optq import catalogue, limits
+from optq.errors import InputError, shown, user_code
+from optq.optimizers.objective import Optimizer
+from optq.parameters import Checked, Range, read_word
+
+Population = Annotated[int, Range(4, limits.POPULATION, "a population")]
+Evaluations = Annotated[int, Range(1, limits.EVALUATIONS)]
+Seed = Annotated[int, Range(0, 2**53, "a seed")]
+
+
+def find_optimizer(optimizer: Any, options: Mapping[str, Any] | None = None) -> tuple[str, Optimizer]:
+    """The name and the optimizer, from a name such as "pso" or "mealpy:OriginalGWO", a class or an object."""
+    options = dict(options or {})
+    if isinstance(optimizer, str):
+        family, colon, variant = (part.strip() for part in optimizer.partition(":"))
+        name = read_word(family, {name: name for name in catalogue.entries("optimizers")})
+        kind = catalogue.find("optimizers", name)
+        if hasattr(kind, "configure"):
+            found = kind.configure(variant, options)
+            return f"{name}:{found.variant}", found
+        if colon:
+            raise InputError(f"'{name}' has no variants. Leave out ':{variant}'.")
+    else:
+        kind = optimizer
+        name = getattr(kind, "name", None) or getattr(kind, "__name__", type(kind).__name__)
+    if not callable(getattr(kind, "search", None)):
+        raise InputError(f"{shown(optimizer)} is not an optimizer. Give a name, or an object with search(objective).")
+    if not isinstance(kind, type):
+        if options:
+            raise InputError(f"Options such as '{next(iter(options))}' go with an optimizer's name. Set them on the object.")
+        return name, kind
+    if issubclass(kind, Checked):
+        return name, kind.build(options, f"option of {name}")  # type: ignore[return-value]
+    with user_code(name):
+        return name, kind(**options)

@@ -1,0 +1,77 @@
+"""Seeded runs of one optimizer on one problem."""
+
+import time
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from optq.errors import InputError, user_code
+from optq.optimizers.objective import Optimizer, ProblemObjective
+from optq.problem.problem import Problem
+
+
+@dataclass(frozen=True)
+class Run:
+    """One search. It found a cheaper feasible design at each evaluation in `steps`, with the cost in `costs`."""
+
+    optimizer: str
+    run: int
+    budget: int
+    evaluations: int
+    generation: int  # evaluations in one iteration
+    seconds: float
+    design: list[float]
+    steps: list[int]
+    costs: list[float]
+    numberless: int  # designs whose cost was NaN or infinite although they were stable
+
+    @property
+    def cost(self) -> float:
+        return self.costs[-1] if self.costs else np.inf
+
+    def best_at(self, evaluations: np.ndarray | int) -> np.ndarray:
+        """The best cost after so many evaluations; inf before the first feasible design."""
+        return np.array([np.inf, *self.costs])[np.searchsorted(self.steps, evaluations, side="right")]
+
+
+def objective_for(problem: Problem, label: str, budget: int, seed: int, numbers: Sequence[int]) -> ProblemObjective:
+    if not callable(problem.definition.cost) and not problem.definition.cost:
+        raise InputError('There is nothing to minimize. Add a term, such as holding = "50 * mean_failed".', "cost")
+    keys = [np.random.SeedSequence(seed, spawn_key=(zlib.crc32(label.encode()), number)) for number in numbers]
+    return ProblemObjective(problem, budget, [np.random.default_rng(key) for key in keys])
+
+
+def search(objective: ProblemObjective, label: str, optimizer: Optimizer) -> object:
+    """Runs the optimizer, and returns what it returns."""
+    if not objective.dimension:
+        objective(np.empty((objective.runs, 1, 0)))
+        return None
+    with user_code(f"The optimizer {label}"):
+        returned = objective.run(optimizer)
+    if not objective.evaluations:
+        raise InputError(f"The optimizer {label} evaluated nothing. Its search(objective) must call objective(points).")
+    return returned
+
+
+def records(objective: ProblemObjective, label: str, optimizer: Optimizer, numbers: Sequence[int], seconds: float) -> list[Run]:
+    generation = optimizer.generation(objective.dimension) if hasattr(optimizer, "generation") else getattr(optimizer, "population", 1)
+    designs = objective.cube.designs(objective.best_points).tolist()
+    return [
+        Run(
+            label, number, objective.budget, objective.evaluations, int(generation), seconds / len(numbers), designs[k],
+            *objective.improvements(k), int(objective.numberless[k]),
+        )
+        for k, number in enumerate(numbers)
+    ]  # fmt: skip
+
+
+def run_many(problem: Problem, label: str, optimizer: Optimizer, budget: int, seed: int, numbers: Sequence[int]) -> list[Run]:
+    """A run's result depends on the seed, the label and its number, and not on the runs beside it."""
+    runs = []
+    for batch in [numbers] if getattr(optimizer, "batched", False) else [[number] for number in numbers]:
+        began, objective = time.perf_counter(), objective_for(problem, label, budget, seed, batch)
+        search(objective, label, optimizer)
+        runs += records(objective, label, optimizer, batch, time.perf_counter() - began)
+    return runs

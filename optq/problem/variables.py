@@ -1,0 +1,165 @@
+"""What to choose, and the map from the unit cube, where optimizers search, to designs."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from optq import limits
+from optq.errors import InputError, at_key, shown
+from optq.parameters import Checked, Kind, Range, read_number, read_word
+
+Bound = Annotated[float, Range(-1e100, 1e100)]
+
+
+@dataclasses.dataclass(frozen=True)
+class Variable(Checked):
+    """In a design, a variable is one number: its value, or for a choice among words or tables its position."""
+
+    min: Bound | None = None
+    max: Bound | None = None
+    integer: bool = False
+    scale: Literal["linear", "log"] = "linear"
+    choices: Annotated[tuple[Any, ...], Range(1, limits.LIST_LENGTH, "the number of choices")] | None = None
+    current: Any = None
+
+    @classmethod
+    def read(cls, given: Any) -> "Variable":
+        if isinstance(given, tuple | list) and len(given) == 2:
+            given = {"min": given[0], "max": given[1]}
+        if isinstance(given, Variable):
+            return given
+        if not isinstance(given, Mapping):
+            raise InputError(f"is {shown(given)}. Write {{ min = 1, max = 10 }}, or move a fixed value to [parameters].")
+        return cls.build(given, "key for a variable")
+
+    def __post_init__(self) -> None:
+        if self.choices is not None:
+            if self.min is not None or self.max is not None or self.integer or self.scale != "linear":
+                raise InputError("has `choices`, which cannot go with `min`, `max`, `integer` or `scale`. Keep one kind.")
+            with at_key("choices"):
+                choices = tuple(_choice(choice) for choice in self.choices)
+            if repeated := [choice for i, choice in enumerate(choices) if choice in choices[:i]]:
+                raise InputError(f"has {shown(repeated[0])} twice. Remove one.", "choices")
+            object.__setattr__(self, "choices", choices)
+        elif self.min is None or self.max is None:
+            raise InputError("needs both `min` and `max`, or else `choices`.")
+        elif self.min > self.max:
+            raise InputError(f"has min {shown(self.min)} above max {shown(self.max)}. Swap them.")
+        elif self.scale == "log" and self.min <= 0:
+            raise InputError(f'is {shown(self.min)}, but must be above 0 for scale = "log".', "min")
+        elif self.integer and not all(bound.is_integer() and abs(bound) < 1e15 for bound in (self.min, self.max)):
+            raise InputError(f"is an integer, so min {shown(self.min)} and max {shown(self.max)} must be whole numbers below 1e15.")
+        if self.current is not None:
+            with at_key("current"):
+                object.__setattr__(self, "current", self.value(self.number(self.current)))
+
+    @property
+    def numeric(self) -> bool:
+        return self.choices is None or all(type(choice) in (int, float) for choice in self.choices)
+
+    @property
+    def discrete(self) -> bool:
+        return self.integer or self.choices is not None
+
+    @property
+    def listed(self) -> np.ndarray:
+        """The numbers that stand for the choices."""
+        return np.array(self.choices if self.numeric else range(len(self.choices or ())), float)
+
+    @property
+    def bounds(self) -> tuple[float, float]:
+        if self.min is None or self.max is None:
+            return float(self.listed.min()), float(self.listed.max())
+        return self.min, self.max
+
+    @property
+    def count(self) -> float:
+        """How many values it can take."""
+        low, high = self.bounds
+        return len(self.choices) if self.choices else high - low + 1 if self.integer or low == high else math.inf
+
+    def number(self, value: Any) -> float:
+        """The number that stands for a value. It may lie outside the bounds."""
+        if self.choices is None or self.numeric:
+            return float(Kind(int if self.integer else float).read(value))
+        return float(read_word(value, {str(choice): position for position, choice in enumerate(self.choices)}))
+
+    def value(self, number: float) -> Any:
+        if self.choices is None:
+            return round(number) if self.integer else float(number)
+        if self.numeric:
+            return next((choice for choice in self.choices if choice == number), float(number))
+        return self.choices[int(number)]
+
+    def pinned(self, value: Any) -> "Variable":
+        number = self.number(value)
+        if self.choices:
+            return Variable(choices=(self.value(number),), current=self.value(number))
+        return Variable(number, number, self.integer, current=number)
+
+    def nearest(self, numbers: np.ndarray) -> np.ndarray:
+        if self.choices:
+            return self.listed[np.abs(numbers[:, None] - self.listed).argmin(axis=1)]
+        return np.round(numbers) if self.integer else numbers
+
+    def from_unit(self, unit: np.ndarray) -> np.ndarray:
+        if self.choices:
+            return self.listed[np.minimum(unit * len(self.choices), len(self.choices) - 1).astype(int)]
+        low, high = self._ends()
+        numbers = low ** (1 - unit) * high**unit if self.scale == "log" else low * (1 - unit) + high * unit
+        return np.clip(self.nearest(numbers), *self.bounds)
+
+    def to_unit(self, numbers: np.ndarray) -> np.ndarray:
+        if self.choices:
+            return (np.abs(numbers[:, None] - self.listed).argmin(axis=1) + 0.5) / len(self.choices)
+        low, high = self._ends()
+        numbers = np.clip(numbers, *self.bounds)
+        return np.log(numbers / low) / math.log(high / low) if self.scale == "log" else (numbers - low) / (high - low)
+
+    def spread(self, points: int) -> np.ndarray:
+        """At most `points` numbers, evenly from one bound to the other."""
+        if self.count <= points:
+            return self.listed if self.choices else self.bounds[0] + np.arange(self.count)
+        return np.unique(self.from_unit(np.linspace(0, 1, points) if points > 1 else np.array([0.5])))
+
+    def _ends(self) -> tuple[float, float]:
+        low, high = self.bounds
+        return (low - 0.5, high + 0.5) if self.integer else (low, high)  # so that the ends get a full share
+
+
+def _choice(choice: Any) -> Any:
+    if isinstance(choice, bool | Mapping | list | tuple):
+        return choice
+    if isinstance(choice, str):
+        try:
+            return read_number(choice)
+        except InputError:
+            return choice
+    if isinstance(choice, int | float | np.number):
+        return int(read_number(choice)) if isinstance(choice, int | np.integer) else read_number(choice)
+    return choice
+
+
+class Cube:
+    """The unit cube over the variables that can take more than one value."""
+
+    def __init__(self, variables: Mapping[str, Variable]) -> None:
+        self.columns = [column for column, variable in enumerate(variables.values()) if variable.count > 1]
+        self.names = [list(variables)[column] for column in self.columns]
+        self.variables = [variables[name] for name in self.names]
+        self._low, self._high = np.array([variable.bounds for variable in variables.values()]).reshape(-1, 2).T
+        self._plain = len(self.columns) == len(variables) and not any(v.discrete or v.scale == "log" for v in self.variables)
+
+    def designs(self, points: np.ndarray) -> np.ndarray:
+        if self._plain:
+            return np.minimum(np.maximum(self._low * (1 - points) + self._high * points, self._low), self._high)
+        designs = np.tile(self._low, (len(points), 1))
+        for column, variable, unit in zip(self.columns, self.variables, points.T):
+            designs[:, column] = variable.from_unit(unit)
+        return designs
+
+    def points(self, designs: np.ndarray) -> np.ndarray:
+        return np.array([v.to_unit(designs[:, c]) for c, v in zip(self.columns, self.variables)]).reshape(-1, len(designs)).T

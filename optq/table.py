@@ -1,0 +1,123 @@
+"""A table of results that shows well in a terminal, a notebook, a spreadsheet and LaTeX. Text in it stays text."""
+
+import csv
+import html
+import io
+import math
+import re
+import unicodedata
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+_LATEX = {
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$", "|": "$|$",
+    "[": "{[}", "]": "{]}", "*": "{*}", "≥": r"$\geq$", "≤": r"$\leq$", "×": r"$\times$", "·": r"$\cdot$", "−": "$-$",
+    "∞": r"$\infty$", "–": "--", "—": "---", "…": r"\ldots{}", "’": "'", "µ": r"$\mu$", "€": r"\texteuro{}", "£": r"\pounds{}",
+    **{sign: "\\" + sign for sign in "&%$#_{}"},
+}  # fmt: skip
+_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma sigma tau upsilon phi chi psi omega"
+_LATEX |= {chr(0x3B1 + i): f"$\\{name}$" for i, name in enumerate(_GREEK.split()) if name != "-"}
+_LATEX |= {letter: "$\\" + _LATEX[letter.lower()][2:].capitalize() for letter in "ΓΔΘΛΞΠΣΦΨΩ"}
+
+
+def printable(text: str) -> str:
+    """Without the control characters that could steer a terminal."""
+    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", " ", text)
+
+
+def cell(value: Any, digits: int = 6) -> str:
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return "–"
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if isinstance(value, float):
+        return f"{value:.{digits}g}".replace("inf", "∞")
+    return printable(str(value))
+
+
+@dataclass(frozen=True, repr=False)
+class Table:
+    """`table["cost"]` is a column, and iterating gives each row as a dict, so `pandas.DataFrame(table)` works."""
+
+    title: str
+    columns: list[str]
+    rows: list[list[Any]]
+    digits: int = 6
+
+    def __getitem__(self, column: str) -> list[Any]:
+        if column not in self.columns:
+            raise KeyError(f"{column!r} is not a column. They are: {', '.join(self.columns)}.")
+        return [row[self.columns.index(column)] for row in self.rows]
+
+    def __iter__(self) -> Iterator[dict[str, Any]]:
+        return (dict(zip(self.columns, row)) for row in self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    @property
+    def numeric(self) -> list[bool]:
+        return [not any(isinstance(row[i], str | bool) for row in self.rows) for i in range(len(self.columns))]
+
+    def cells(self) -> list[list[str]]:
+        return [[cell(value, self.digits) for value in row] for row in self.rows]
+
+    def __repr__(self) -> str:
+        lines, numeric = [[cell(name) for name in self.columns], *self.cells()], self.numeric
+        widths = [max(map(len, column)) for column in zip(*lines)]
+        padded = ([(str.rjust if n else str.ljust)(c, w) for c, w, n in zip(line, widths, numeric)] for line in lines)
+        return "\n".join([printable(self.title), *("  ".join(line).rstrip() for line in padded)])
+
+    def _repr_html_(self) -> str:
+        styles = [f' style="text-align:{"right" if numeric else "left"}"' for numeric in self.numeric]
+
+        def line(tag: str, cells: list[str]) -> str:
+            return "<tr>" + "".join(f"<{tag}{s}>{html.escape(c)}</{tag}>" for c, s in zip(cells, styles)) + "</tr>"
+
+        body = "".join(line("td", row) for row in self.cells())
+        head = f"<caption>{html.escape(self.title)}</caption><thead>{line('th', self.columns)}</thead>"
+        return f"<table>{head}<tbody>{body}</tbody></table>"
+
+    def to_csv(self) -> str:
+        """With every digit. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+
+        def safe(value: Any) -> Any:
+            if isinstance(value, str):
+                return "'" * printable(value).lstrip().startswith(("=", "+", "-", "@")) + printable(value)
+            return None if isinstance(value, float) and math.isnan(value) else value
+
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(map(safe, row) for row in [self.columns, *self.rows])
+        return text.getvalue()
+
+    def to_latex(self) -> str:
+        """A `tabular` for the booktabs package."""
+
+        def line(cells: list[str], numeric: list[bool]) -> str:
+            return " & ".join(_latex_number(c) if n else _latex(c) for c, n in zip(cells, numeric)) + r" \\"
+
+        numeric = self.numeric
+        return "\n".join([
+            f"% {_latex(self.title)}",
+            rf"\begin{{tabular}}{{{''.join('lr'[n] for n in numeric)}}}",
+            r"\toprule", line(self.columns, [False] * len(numeric)), r"\midrule",
+            *(line(row, numeric) for row in self.cells()),
+            r"\bottomrule", r"\end{tabular}", "",
+        ])  # fmt: skip
+
+
+def _latex(text: str) -> str:
+    def one(letter: str) -> str:
+        if letter in _LATEX or letter.isascii() or ("À" <= letter <= "ÿ" and letter not in "ÐÞðþ"):
+            return _LATEX.get(letter, letter)
+        plain = unicodedata.normalize("NFKD", letter).encode("ascii", "ignore").decode()
+        return _latex(plain) or f"{{[U+{ord(letter):04X}]}}"  # pdfLaTeX stops at a letter that it has no font for
+
+    return "".join(map(one, unicodedata.normalize("NFC", printable(text).replace("\n", " "))))
+
+
+def _latex_number(text: str) -> str:
+    if not text[-1].isdigit():
+        return _latex(text)
+    return "$" + re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text) + "$"
