@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from optq import Positive, Rate, Stability, Time
+from optq.models.retrial_simulation import simulate_maintenance
 from optq.transforms import FirstBreakdown, RetrialModel, Series
 
 MODES = ("idle", "busy", "repair", "maintenance")
@@ -24,6 +25,8 @@ class RetrialMaintenance(RetrialModel):
     repair: Time = Time.of("exponential", rate=2)
     maintenance: Time = Time.of("exponential", rate=1)
     interrupted: Literal["lost", "orbit"] = "lost"
+
+    simulate = simulate_maintenance
 
     def stability(self) -> Stability:
         retry, _, _, per_service, per_interruption = self._arrivals(1.0)
@@ -72,7 +75,11 @@ class RetrialMaintenance(RetrialModel):
         arrival, breakdown, maintain = self.arrival_rate, self.breakdown_rate, self.maintenance_rate
         h = arrival * (1 - z)
         retry = np.maximum(1 - (arrival + maintain) * self.retrial.tail(arrival + maintain), 0.0)
-        serving, repairing, maintaining = self.service.tail(h + breakdown), self.repair.tail(h), self.maintenance.tail(h)
+        serving, repairing, maintaining = (
+            self.service.tail(h + breakdown),
+            self.repair.tail(h),
+            self.maintenance.tail(h),
+        )
         rejoining = 1 - h * repairing if self.interrupted == "orbit" else 0
         per_service = serving * (arrival + breakdown * (arrival * repairing + rejoining))
         per_interruption = arrival * (per_service + maintain * maintaining) / (arrival + maintain)

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from optq import InputError, Range, Rate, Stability, Time
+from optq.models.retrial_simulation import simulate_phase_repair
 from optq.transforms import FirstBreakdown, RetrialModel, Series, integrate
 
 
@@ -31,12 +32,18 @@ class RetrialPhaseRepair(RetrialModel):
     def __post_init__(self) -> None:
         rates, phases = self.repair_arrival_rates, len(self.repair_phases)
         if rates is not None and len(rates) != phases:
-            raise InputError(f"has {len(rates)} items. Give one for each of the {phases} repair_phases.", "repair_arrival_rates")
+            raise InputError(
+                f"has {len(rates)} items. Give one for each of the {phases} repair_phases.", "repair_arrival_rates"
+            )
+
+    simulate = simulate_phase_repair
 
     def stability(self) -> Stability:
         load = self._service(0.0)[0]
         if self.retrial_policy == "constant":
-            return Stability(load * (1 + np.divide(self.arrival_rate, self.retrial_rate)), "ρ·(1 + arrival_rate/retrial_rate)")
+            return Stability(
+                load * (1 + np.divide(self.arrival_rate, self.retrial_rate)), "ρ·(1 + arrival_rate/retrial_rate)"
+            )
         stuck = np.divide(self.retrial_rate == 0, self.retrial_rate > 0)  # without retrials the orbit never empties
         return Stability(load + stuck, "ρ, the mean number of arrivals during a service and its repairs,")
 

@@ -4,7 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from optq.analysis.comparison import compare
+    from optq.analysis.compare import compare
+    from optq.analysis.sensitivity import sensitivity
+    from optq.analysis.statistics import friedman
+    from optq.analysis.sweep import sweep
+    from optq.analysis.tradeoff import tradeoff
     from optq.analysis.verify import verify
     from optq.errors import AccuracyError, InfeasibleError, InputError, Notice, OptqError, UnstableError
     from optq.markov.model import MarkovModel
@@ -13,13 +17,18 @@ if TYPE_CHECKING:
     from optq.optimizers.minimize import minimize
     from optq.parameters import Count, NonNegative, Positive, Probability, Range, Rate
     from optq.problem.problem import Problem
+    from optq.report.diagram import diagram
+    from optq.report.figures import figures
+    from optq.report.write import write_report
+    from optq.study.results import load_results
+    from optq.study.study import load_study
     from optq.transforms.times import Time
 
 __version__ = "0.1.0"
 
 # Imported on first use, so that `optq --help` does not wait for NumPy and Numba.
 _HOMES = {
-    "analysis.comparison": "compare",
+    "analysis.compare": "compare",
     "analysis.sensitivity": "sensitivity",
     "analysis.statistics": "friedman",
     "analysis.sweep": "sweep",
@@ -33,6 +42,7 @@ _HOMES = {
     "parameters": "Count NonNegative Positive Probability Range Rate",
     "problem.problem": "Problem",
     "report.diagram": "diagram",
+    "report.figures": "figures",
     "report.write": "write_report",
     "study.results": "load_results",
     "study.study": "load_study",
@@ -41,7 +51,7 @@ _HOMES = {
 __all__ = [
     "AccuracyError", "Count", "InfeasibleError", "InputError", "MarkovModel", "Model", "NonNegative", "Notice",
     "OptqError", "Positive", "Probability", "Problem", "Range", "Rate", "Stability", "Time", "UnstableError",
-    "check_optimizer", "compare", "diagram", "friedman", "load_results", "load_study", "minimize", "sensitivity",
+    "check_optimizer", "compare", "diagram", "figures", "friedman", "load_results", "load_study", "minimize", "sensitivity",
     "sweep", "tradeoff", "verify", "write_report",
 ]  # fmt: skip
 

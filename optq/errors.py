@@ -119,7 +119,11 @@ def place_of(error: BaseException) -> str:
     """The last line of the user's own code that led to an error."""
     libraries = (str(Path(__file__).parent), sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), "<frozen")
     own = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(libraries)]
-    return f"{Path(own[-1].filename).name}, line {own[-1].lineno}" + f" (`{own[-1].line}`)" * bool(own[-1].line) if own else ""
+    return (
+        f"{Path(own[-1].filename).name}, line {own[-1].lineno}" + f" (`{own[-1].line}`)" * bool(own[-1].line)
+        if own
+        else ""
+    )
 
 
 def in_user_code(error: BaseException, doing: str) -> OptqError:

@@ -93,8 +93,16 @@ class Model(Checked):
         """The condition for a steady state, if the model can lack one."""
         return None
 
+    def simulate(self, rng: np.random.Generator, events: int) -> Mapping[str, tuple[float, float]]:
+        """For `verify`: one replication of about so many events, with each measure as (a total, what it is per)."""
+        raise InputError(f"{type(self).__name__} cannot be simulated. Give it a method simulate(rng, events).")
+
     def solve(
-        self, *, at: Times = None, over: Times = None, measures: Iterable[str] | None = None,
+        self,
+        *,
+        at: Times = None,
+        over: Times = None,
+        measures: Iterable[str] | None = None,
     ) -> dict[str, Any]:
         """The measures in the steady state, `at` a time, or averaged `over` a period that starts at 0.
 
@@ -115,7 +123,9 @@ class Model(Checked):
 def view(model: Model, at: Number = None, over: Number = None) -> Measures:
     """The measures of a model in the steady state, at a time or over a period."""
     with user_code(type(model).__name__):
-        found = model.measures_at(at) if at is not None else model.measures() if over is None else model.measures_over(over)
+        found = (
+            model.measures_at(at) if at is not None else model.measures() if over is None else model.measures_over(over)
+        )
     if not isinstance(found, Mapping):
         raise InputError(f"{type(model).__name__} gave {shown(found)}. It must give a dict of measures by name.")
     return found if isinstance(found, Measures) else Measures.of(found)
@@ -156,7 +166,11 @@ def from_function(function: Callable[..., Mapping[str, float]]) -> type[Model]:
     """The model whose parameters are a plain function's arguments. One without an annotation is a real."""
     with user_code(f"Reading the arguments of {function!r}"):
         hints = typing.get_type_hints(function, include_extras=True) if inspect.isroutine(function) else {}
-        arguments = [a for a in inspect.signature(function).parameters.values() if a.kind not in (a.VAR_KEYWORD, a.VAR_POSITIONAL)]
+        arguments = [
+            a
+            for a in inspect.signature(function).parameters.values()
+            if a.kind not in (a.VAR_KEYWORD, a.VAR_POSITIONAL)
+        ]
     fields = []
     for argument in arguments:
         given = argument.default is not argument.empty

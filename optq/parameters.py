@@ -69,7 +69,12 @@ class Kind(NamedTuple):
         if value is None and self.optional:
             return None
         if self.base is Union:
-            fitting = (k for k in map(Kind.of, self.details) if (k.base in (tuple, list)) == isinstance(value, tuple | list) and k.is_word == isinstance(value, str | bool))
+            fitting = (
+                k
+                for k in map(Kind.of, self.details)
+                if (k.base in (tuple, list)) == isinstance(value, tuple | list)
+                and k.is_word == isinstance(value, str | bool)
+            )
             return next(fitting, Kind.of(self.details[0])).read(value)
         if self.base in (float, int):
             return self._number(value)
@@ -79,7 +84,11 @@ class Kind(NamedTuple):
             return read_word(value, {str(word): word for word in self.details})
         if isinstance(self.base, enum.EnumType):
             members: dict[str, Any] = dict(self.base.__members__)
-            return value if isinstance(value, self.base) else read_word(value, {str(m.value): m for m in members.values()} | members)
+            return (
+                value
+                if isinstance(value, self.base)
+                else read_word(value, {str(m.value): m for m in members.values()} | members)
+            )
         if self.base is bool:
             return read_word(value, {"true": True, "false": False})
         if self.base is str and not isinstance(value, str):
@@ -97,7 +106,9 @@ class Kind(NamedTuple):
         if self.base is float:
             return value
         if abs(value - round(value)) > 1e-9:
-            raise InputError(f"is {shown(value)}, but must be a whole number. A variable that sets it needs integer = true.")
+            raise InputError(
+                f"is {shown(value)}, but must be a whole number. A variable that sets it needs integer = true."
+            )
         return round(value)
 
     def _list(self, value: Any) -> Any:
@@ -208,3 +219,13 @@ class Checked:
                 mistakes += error.under(name).mistakes
         mistakes.raise_any()
         return read
+
+
+def read_arguments(**arguments: tuple[Any, Any]) -> list[Any]:
+    """Reads each `name=(value, annotation)`, and reports all that are wrong."""
+    mistakes, values = Mistakes(), []
+    for name, (value, hint) in arguments.items():
+        with mistakes.at(name):
+            values.append(Kind.of(hint).read(value))
+    mistakes.raise_any()
+    return values

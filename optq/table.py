@@ -6,8 +6,9 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 _LATEX = {
@@ -121,3 +122,40 @@ def _latex_number(text: str) -> str:
     if not text[-1].isdigit():
         return _latex(text)
     return "$" + re.sub(r"e\+?(-?)0*(\d+)", r"\\times10^{\1\2}", text) + "$"
+
+
+class Presented:
+    """A result that shows itself as an opening sentence, tables and notes, in a terminal or a notebook."""
+
+    def headline(self) -> str:
+        return ""
+
+    def tables(self) -> list[Table]:
+        raise NotImplementedError
+
+    def notes(self) -> list[str]:
+        return []
+
+    def __repr__(self) -> str:
+        parts = [self.headline(), *map(repr, self.tables()), "\n".join(self.notes())]
+        return printable("\n\n".join(filter(None, parts)))
+
+    def _repr_html_(self) -> str:
+        first, *notes = (f"<p>{html.escape(text)}</p>" * bool(text) for text in [self.headline(), *self.notes()])
+        return "".join([first, *(table._repr_html_() for table in self.tables()), *notes])
+
+
+def settings(values: dict[str, Any]) -> str:
+    """Such as "spares = 3, service_rate = 1.5"."""
+    return ", ".join(f"{name} = {cell(value)}" for name, value in values.items())
+
+
+def file_names(texts: Iterable[str]) -> list[str]:
+    """A distinct name for each text that is safe on any file system."""
+    names: list[str] = []
+    for text in texts:
+        letters = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+        stem = re.sub("[^a-z0-9]+", "_", letters.lower())[:60].strip("_") or "unnamed"
+        stem += "_" * bool(re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d", stem))  # reserved on Windows
+        names.append(next(name for k in count(1) if (name := stem + f"_{k}" * (k > 1)) not in names))
+    return names

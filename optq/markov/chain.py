@@ -89,7 +89,9 @@ class Weights(NamedTuple):
     def of(cls, rewards: Sequence[np.ndarray]) -> "Weights":
         states = [reward.nonzero()[0] for reward in rewards]
         start = np.array([0, *map(len, states)]).cumsum().astype(np.uint32)
-        return cls(start, np.concatenate(states).astype(np.uint32), np.concatenate([r[s] for r, s in zip(rewards, states)]))
+        return cls(
+            start, np.concatenate(states).astype(np.uint32), np.concatenate([r[s] for r, s in zip(rewards, states)])
+        )
 
     @classmethod
     def identity(cls, size: int) -> "Weights":
@@ -106,7 +108,9 @@ class Weights(NamedTuple):
         return Weights(kept.searchsorted(self.start).astype(np.uint32), state[kept].astype(np.uint32), self.value[kept])
 
     def matrix(self, size: int) -> sparse.csr_array:
-        return sparse.csr_array((self.value, self.state.astype(np.int64), self.start.astype(np.int64)), (self.rewards, size))
+        return sparse.csr_array(
+            (self.value, self.state.astype(np.int64), self.start.astype(np.int64)), (self.rewards, size)
+        )
 
 
 def labels(states: np.ndarray, size: int) -> np.ndarray:

@@ -52,14 +52,18 @@ def explore(
                 targets.append(number)
                 term_numbers.append(term)
                 if len(targets) > limits.TRANSITIONS:
-                    raise TooManyStates(f"The model has over {limits.TRANSITIONS:,} transitions. Merge states that behave alike.")
+                    raise TooManyStates(
+                        f"The model has over {limits.TRANSITIONS:,} transitions. Merge states that behave alike."
+                    )
             ends.append(len(targets))
     except OptqError:
         raise
     except Exception as error:
         raise _malformed(state, pair) or in_user_code(error, f"transitions({shown(state)})") from error
     source = np.repeat(np.arange(len(states), dtype=np.int32), np.diff(ends, prepend=0))
-    chain = Chain(len(states), source, np.array(targets, np.int32), np.array(coefficients), np.array(term_numbers, np.int32))
+    chain = Chain(
+        len(states), source, np.array(targets, np.int32), np.array(coefficients), np.array(term_numbers, np.int32)
+    )
     return states, chain.only(chain.source != chain.target), terms
 
 
@@ -78,7 +82,11 @@ def _too_many(states: list[Any]) -> TooManyStates:
         if isinstance(state, tuple):
             names = getattr(state, "_fields", None) or [f"component {i + 1}" for i in range(len(state))]
             return dict(zip(names, state))
-        return vars(state) if hasattr(state, "__dataclass_fields__") and hasattr(state, "__dict__") else {"the state": state}
+        return (
+            vars(state)
+            if hasattr(state, "__dataclass_fields__") and hasattr(state, "__dict__")
+            else {"the state": state}
+        )
 
     def peaks(sample: list[Any]) -> dict[str, Any]:
         found: dict[str, Any] = {}
@@ -89,7 +97,9 @@ def _too_many(states: list[Any]) -> TooManyStates:
 
     stride = len(states) // 5_000 + 1
     early, late = peaks(states[: len(states) // 4 : stride]), peaks(states[::-stride])
-    growing = [f"{name} keeps growing (now {value:,})" for name, value in late.items() if abs(value) > abs(early.get(name, 0))]
+    growing = [
+        f"{name} keeps growing (now {value:,})" for name, value in late.items() if abs(value) > abs(early.get(name, 0))
+    ]
     return TooManyStates(
         f"The model has over {len(states):,} states: {' and '.join(growing) or f'the last was {shown(states[-1])}'}. "
         "Bound it in transitions(), use smaller counts, or for an infinite queue define level(state)."

@@ -44,11 +44,15 @@ class Geometric:
         ]
         self._moves = np.array(moves, float).reshape(-1, 5)  # way (down, within, up), to, from, coefficient, term
         # A trip from a phase that can go up returns in one that is entered from above. Each such pair gets a term.
-        leaving, entered = (np.unique(self._moves[self._moves[:, 0] == way, column]).astype(int) for way, column in ((2, 2), (0, 1)))
+        leaving, entered = (
+            np.unique(self._moves[self._moves[:, 0] == way, column]).astype(int) for way, column in ((2, 2), (0, 1))
+        )
         self._returns = np.array([(i, j) for i in leaving for j in entered if i != j], np.uint32).reshape(-1, 2)
         returns = [(1 + i, 1 + j, 1.0, len(self._terms.values) + k) for k, (i, j) in enumerate(self._returns)]
         self._chain = chain.joined(Chain.of(self._size, returns))
-        self._blocks = np.array([*range(1, POWERS + 1), *((n - cap) // width for n in levels.signatures if n > cap + width)])
+        self._blocks = np.array(
+            [*range(1, POWERS + 1), *((n - cap) // width for n in levels.signatures if n > cap + width)]
+        )
         self._rewards = Rewards(model, states + [state for k in self._blocks.tolist() for state in block(k)])
         self._mean = expectation(self._solver, self._terms.values, self._size + POWERS * self._block)
 

@@ -92,7 +92,9 @@ def in_lanes(
                 j = inflow_state[k]
                 total = fma(load(row, j) * power_of_two(load(scale, j) - top), load(inflow, k), total)
             weight = total * load(stay, i)
-            least = smaller(smaller(least, total * splat(SMALLEST_ENTRY / SMALLEST_INFLOW)), smaller(weight, one / weight))
+            least = smaller(
+                smaller(least, total * splat(SMALLEST_ENTRY / SMALLEST_INFLOW)), smaller(weight, one / weight)
+            )
             shift = exponent(weight)
             store(row, i, weight * power_of_two(zero - shift))
             store(scale, i, top + shift)
@@ -123,7 +125,9 @@ def in_wide_range(plan: Plan, weights: Weights, terms: np.ndarray) -> np.ndarray
     size = len(plan.rate_start) - 1
     (a, a_power), (b, b_power) = np.frexp(plan.rate_coefficient), np.frexp(terms[plan.rate_term])
     rates = a * b + 1j * (a_power + b_power)
-    row, stay, onward, inflow = (np.zeros(n, complex) for n in (size, size, len(plan.later_state), len(plan.inflow_state)))
+    row, stay, onward, inflow = (
+        np.zeros(n, complex) for n in (size, size, len(plan.later_state), len(plan.inflow_state))
+    )
     _wide_range(plan.rate_start, plan.rate_target, rates, *plan[4:], row, stay, onward, inflow)
     mass = np.ldexp(row.real, np.maximum(row.imag - row.imag.max(), -2000).astype(int))
     return weights.matrix(size) @ (mass / mass.sum())

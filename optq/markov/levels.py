@@ -81,10 +81,15 @@ class Levels:
         spread = {round(self.cap * 1.5**k) + odd for k in range(30) for odd in (0, 1)} | {FAR - 1, FAR}
         marked = {mark + offset for mark in _whole_numbers(self.model) for offset in (-1, 0, 1)}
         found = {}
-        for level in sorted({*range(self.cap // 2, self.cap + 1), *(n for n in spread | marked if self.cap < n <= FAR)}):
+        for level in sorted(
+            {*range(self.cap // 2, self.cap + 1), *(n for n in spread | marked if self.cap < n <= FAR)}
+        ):
             try:
                 found[level] = [
-                    (bool(self.model.is_up(self.state(phase, level))), [(*move[:2], self._terms.split(move[2])) for move in self.moves(phase, level)])
+                    (
+                        bool(self.model.is_up(self.state(phase, level))),
+                        [(*move[:2], self._terms.split(move[2])) for move in self.moves(phase, level)],
+                    )
                     for phase in self.phases
                 ]
             except Exception:  # such as an overflow, at a level that the queue may never reach
@@ -105,7 +110,10 @@ class Levels:
 
         def speeds(phase: Any) -> dict[str, Number]:
             moves = self.moves(phase, level)
-            return {"up": sum(n * rate for n, _, rate in moves if n > 0), "down": sum(-n * rate for n, _, rate in moves if n < 0)}
+            return {
+                "up": sum(n * rate for n, _, rate in moves if n > 0),
+                "down": sum(-n * rate for n, _, rate in moves if n < 0),
+            }
 
         phases, chain, _ = explore(self._frozen(level), self._top)
         _, component = csgraph.connected_components(chain.rates(), connection="strong")
@@ -137,7 +145,12 @@ def _whole_numbers(model: Any) -> set[int]:
             yield from within(value.__code__)
             yield from (n for name in value.__code__.co_names if type(n := value.__globals__.get(name)) is int)
 
-    members = [member for base in type(model).__mro__ if base.__module__.split(".")[:2] not in _ENGINE for member in vars(base).values()]
+    members = [
+        member
+        for base in type(model).__mro__
+        if base.__module__.split(".")[:2] not in _ENGINE
+        for member in vars(base).values()
+    ]
     return set(within([*members, *(getattr(model, name) for name in model.fields())]))
 
 

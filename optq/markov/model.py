@@ -22,7 +22,9 @@ class MarkovModel(Model):
 
     def transitions(self, state: Any) -> Iterable[tuple[Any, float]]:
         """Yields (next state, rate) for each way out of `state`."""
-        raise InputError(f"{type(self).__name__} must define transitions(self, state), which yields (next state, rate).")
+        raise InputError(
+            f"{type(self).__name__} must define transitions(self, state), which yields (next state, rate)."
+        )
 
     def rewards(self, state: Any) -> Mapping[Any, float]:
         """Numbers by name. The mean of each is a measure; a name that is left out counts as 0."""
@@ -41,8 +43,13 @@ class MarkovModel(Model):
         return {}
 
     def solve(
-        self, *, at: Times = None, over: Times = None, measures: Iterable[str] | None = None,
-        method: str = "auto", step: float | None = None,
+        self,
+        *,
+        at: Times = None,
+        over: Times = None,
+        measures: Iterable[str] | None = None,
+        method: str = "auto",
+        step: float | None = None,
     ) -> dict[str, Any]:
         """As `Model.solve`. `method="rk4"` with a `step` gives the fixed-step Runge–Kutta transient that papers use."""
         with at_key("method"):
@@ -54,7 +61,11 @@ class MarkovModel(Model):
         with at_key("step"):
             step = Kind.of(Positive).read(step)
         names = self._names(measures)
-        return on_times(lambda at, over: self._numbers(self._measures(over if at is None else at, at is None, step), names), at, over)
+        return on_times(
+            lambda at, over: self._numbers(self._measures(over if at is None else at, at is None, step), names),
+            at,
+            over,
+        )
 
     def distribution(self, *, at: Times = None, over: Times = None) -> dict[Any, Any]:
         """Each state's probability, in the steady state, `at` a time or `over` a period. An infinite tail is cut."""

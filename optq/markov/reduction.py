@@ -66,7 +66,13 @@ def _reduce(moves: np.ndarray, terms: np.ndarray, work: np.ndarray, found: np.nd
     n, designs, groups = found.shape[1], terms.shape[1], found.shape[3] // LANES
     cells, room = n * n, n * n * LANES
     given_down, given_within, given_up = work, work[room:], work[2 * room :]
-    down, within, up, g, climb = work[3 * room :], work[4 * room :], work[5 * room :], work[6 * room :], work[7 * room :]
+    down, within, up, g, climb = (
+        work[3 * room :],
+        work[4 * room :],
+        work[5 * room :],
+        work[6 * room :],
+        work[7 * room :],
+    )
     next_down, next_up, next_climb, term = work[8 * room :], work[9 * room :], work[10 * room :], work[11 * room :]
     zero, yes, no = splat(0.0), np.float64(1), np.float64(0)
     for group in range(groups):

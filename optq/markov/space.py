@@ -51,8 +51,12 @@ class Rewards:
             return [(1.0, vector)]
         terms, vectors = Terms(), {}
         for number, value in enumerate(values):
-            if not (type(value) is Symbol or (isinstance(value, numbers.Real | np.bool_) and np.isfinite(float(value)))):
-                raise InputError(f"The reward '{key}' of state {shown(self._states[number])} is {shown(value)}. Give a finite number.")
+            if not (
+                type(value) is Symbol or (isinstance(value, numbers.Real | np.bool_) and np.isfinite(float(value)))
+            ):
+                raise InputError(
+                    f"The reward '{key}' of state {shown(self._states[number])} is {shown(value)}. Give a finite number."
+                )
             coefficient, term = terms.split(value)
             if term not in vectors:
                 vectors[term] = np.zeros(len(values))
@@ -85,7 +89,9 @@ def expectation(solver: Callable[[Weights], Batch], inputs: Sequence[Number], si
         def distribution() -> np.ndarray:
             found = solver(Weights.identity(size))(np.array(inputs, float)[:, None])[:, 0]
             if not np.isfinite(found).all():
-                raise AccuracyError("The chain could not be solved: its rates are too extreme. Change the unit of time.")
+                raise AccuracyError(
+                    "The chain could not be solved: its rates are too extreme. Change the unit of time."
+                )
             return found
 
         def dot(vector: np.ndarray) -> Number:
@@ -107,7 +113,9 @@ class Space:
 
     @cached_property
     def steady(self) -> Mean:
-        return expectation(lambda weights: long_run(self.chain, weights, warn_of_classes), self.terms.values, self.chain.size)
+        return expectation(
+            lambda weights: long_run(self.chain, weights, warn_of_classes), self.terms.values, self.chain.size
+        )
 
     def over_time(self, time: Number, average: bool, step: float | None = None, until_failure: bool = False) -> Mean:
         """Means at `time` or over [0, time]. With `until_failure`, nothing is earned from the first down state on."""
@@ -153,7 +161,9 @@ class Space:
             if key is None:
                 return dict(zip(self.states, mean(DISTRIBUTION).tolist()))
             if key in ("mttf", "reliability") and key not in self.rewards.names:
-                alive = self.before_failure if key == "mttf" else self.over_time(time, average, step, until_failure=True)
+                alive = (
+                    self.before_failure if key == "mttf" else self.over_time(time, average, step, until_failure=True)
+                )
                 return alive([(1.0, np.ones(self.chain.size))])
             return mean(self.rewards[key])
 

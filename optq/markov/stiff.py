@@ -55,7 +55,10 @@ def by_implicit_steps(rates: sparse.csr_array, time: float, average: bool, limit
         coarse = _pade_steps(generator, p, until - now, 1)
         for steps in 2 ** np.arange(1, 13):
             fine = _pade_steps(generator, p, until - now, steps)
-            if converged := np.abs(fine / fine.sum(axis=1)[:, None] - coarse / coarse.sum(axis=1)[:, None]).sum() < STEP_ERROR:
+            if (
+                converged := np.abs(fine / fine.sum(axis=1)[:, None] - coarse / coarse.sum(axis=1)[:, None]).sum()
+                < STEP_ERROR
+            ):
                 break
             coarse = fine
         lost += abs(fine[0].sum() - 1)
@@ -81,7 +84,9 @@ def _pade_steps(generator: sparse.csc_array, p: np.ndarray, span: float, steps: 
     from scipy.sparse.linalg import splu
 
     identity = sparse.eye_array(len(p), format="csc")
-    fractions = [(splu(span / steps * generator - pole * identity), pole, residue) for pole, residue in _pade_fractions()]
+    fractions = [
+        (splu(span / steps * generator - pole * identity), pole, residue) for pole, residue in _pade_fractions()
+    ]
     mean = np.zeros(len(p))
     for _ in range(steps):
         parts = [(2 * residue * factors.solve(p.astype(complex)), pole) for factors, pole, residue in fractions]

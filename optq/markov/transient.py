@@ -66,7 +66,9 @@ def runge_kutta(chain: Chain, weights: Weights, average: bool, step: float) -> B
         # The eigenvalues lie in the disc |z + Λ| ≤ Λ, and RK4 is stable on all of it for hΛ up to 1.39.
         longest = 1.39 / max(-generator.diagonal().min(), 1e-300)
         if step > longest:
-            raise InputError(f"is {step:g}, at which RK4 can be unstable for these rates. Use {0.99 * longest:.3g} or less.", "step")
+            raise InputError(
+                f"is {step:g}, at which RK4 can be unstable for these rates. Use {0.99 * longest:.3g} or less.", "step"
+            )
         if time / step > limits.EVALUATIONS:
             raise InputError(f"would take {time / step:.3g} steps. Leave out `method`, to use uniformization.", "step")
         steps = max(1, math.ceil(time / step - 1e-9))

@@ -48,7 +48,12 @@ def in_lanes(
     `reach[k]` bounds the states that k steps can reach. A design with more than `max_jumps` jumps is left as NaN.
     """
     size, designs, terms = len(start) - 1, inputs.shape[1], len(inputs) - 1
-    now, following, mixed, stay = scratch, scratch[size * LANES :], scratch[2 * size * LANES :], scratch[3 * size * LANES :]
+    now, following, mixed, stay = (
+        scratch,
+        scratch[size * LANES :],
+        scratch[2 * size * LANES :],
+        scratch[3 * size * LANES :],
+    )
     chance = stay[size * LANES :]
     term = chance[len(rate_term) * LANES :]
     spare = term[terms * LANES :]

@@ -53,7 +53,9 @@ class _Search:
         if hint is not None:
             self.note(objective(hint), hint)
         each = (8 + 4 * reals) * (6 + 4 * reals) if reals else 1
-        self.evidence.enumerated = count <= max_combinations and count * min(each, 12) <= objective.remaining * (0.5 if reals else 1)
+        self.evidence.enumerated = count <= max_combinations and count * min(each, 12) <= objective.remaining * (
+            0.5 if reals else 1
+        )
         if not self.evidence.enumerated:
             size = objective.dimension
             axes, points = np.arange(size), np.zeros((self.starts, size))
@@ -113,7 +115,9 @@ class _Search:
                 return self.objective(full)
 
             inner = Objective(score, self.objective.cells[axes], evaluations, [self.objective.rng] * len(points))
-            inner.run(ParticleSwarm(population=int(np.clip(math.sqrt(evaluations) * 1.1, 4, 40)), w=0.6, c1=1.5, c2=1.5))
+            inner.run(
+                ParticleSwarm(population=int(np.clip(math.sqrt(evaluations) * 1.1, 4, 40)), w=0.6, c1=1.5, c2=1.5)
+            )
             scores, found = inner.best_scores, points.copy()
             found[:, axes] = inner.best_points
         for one, point, key in zip(scores, found, self.cube.designs(found)[:, self.columns].tolist()):
@@ -135,8 +139,14 @@ class _Search:
         moves: list[tuple[int, Any]] = []
         for axis, column in zip(self.whole, self.columns):
             variable = self.cube.variables[axis]
-            near = variable.listed if variable.choices else design[column] + np.array([-1, 1, -8, 8, -64, 64, -512, 512])
-            near = near[np.abs(near - design[column]).argsort(kind="stable")[: 3 if variable.choices else 2]] if self.evidence.enumerated else near
+            near = (
+                variable.listed if variable.choices else design[column] + np.array([-1, 1, -8, 8, -64, 64, -512, 512])
+            )
+            near = (
+                near[np.abs(near - design[column]).argsort(kind="stable")[: 3 if variable.choices else 2]]
+                if self.evidence.enumerated
+                else near
+            )
             moves += [(column, x) for x in near if variable.bounds[0] <= x <= variable.bounds[1]]
         steps = [move for move in moves if abs(move[1] - design[move[0]]) == 1 and not self.evidence.enumerated]
         for changes in [(), *zip(moves), *itertools.islice(itertools.combinations(steps, 2), 200)]:

@@ -40,7 +40,12 @@ class Grid(Checked):
             return [int(min(variable.count, whole)) if variable.discrete else real for variable in variables]
 
         def most(fitting: Callable[[int], list[int]]) -> int:
-            return max(1, bisect_left(range(1, objective.budget + 1), True, key=lambda n: math.prod(fitting(n)) > objective.budget))
+            return max(
+                1,
+                bisect_left(
+                    range(1, objective.budget + 1), True, key=lambda n: math.prod(fitting(n)) > objective.budget
+                ),
+            )
 
         whole = most(lambda n: sizes(n, self.points or 2))
         counts = sizes(whole, min(self.points or objective.budget, most(lambda n: sizes(whole, n))))

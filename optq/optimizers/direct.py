@@ -33,7 +33,9 @@ class PatternSearch(Checked):
             pick = scores.argmin(axis=1)
             better = scores[runs, pick] < score
             # `before` trails the recent moves, so the pattern move follows a slanting valley, and speeds up along it.
-            before = np.where(better[:, None], np.where((pick == 2 * size)[:, None], before, (before + centre) / 2), centre)
+            before = np.where(
+                better[:, None], np.where((pick == 2 * size)[:, None], before, (before + centre) / 2), centre
+            )
             centre = np.where(better[:, None], trials[runs, pick], centre)
             score, step = np.minimum(score, scores[runs, pick]), np.where(better, step, step * self.shrink)
             spent = step < max(self.tolerance, objective.cells.min() / 2)

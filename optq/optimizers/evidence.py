@@ -35,15 +35,27 @@ class Evidence:
     def sentences(self) -> list[str]:
         said = []
         if self.combinations > 1:
-            how = "All {:,} combinations of integers and choices were tried." if self.enumerated else "The {:,} combinations of integers and choices were searched, not all tried."
+            how = (
+                "All {:,} combinations of integers and choices were tried."
+                if self.enumerated
+                else "The {:,} combinations of integers and choices were searched, not all tried."
+            )
             said.append(how.format(self.combinations))
         if self.starts:
             said.append(f"{self.agreeing} of {self.starts} independent starts reached this cost.")
         if self.residual is not None:
-            flat = "no small change of the rates helps" if self.residual < 1e-4 else "the cost has a kink here, or the search did not converge"
+            flat = (
+                "no small change of the rates helps"
+                if self.residual < 1e-4
+                else "the cost has a kink here, or the search did not converge"
+            )
             said.append(f"The first-order residual is {self.residual:.1e}: {flat}.")
         for limit in self.binding:
-            what = f"The constraint '{limit['name']}'" if limit["kind"] == "constraint" else f"The {limit['kind']} of {limit['name']}"
+            what = (
+                f"The constraint '{limit['name']}'"
+                if limit["kind"] == "constraint"
+                else f"The {limit['kind']} of {limit['name']}"
+            )
             savings = []
             if limit.get("saving_per_unit"):
                 step = 10.0 ** min(0, np.floor(np.log10(limit.get("step", 1))))
@@ -66,10 +78,14 @@ def first_order(objective: ProblemObjective, evidence: Evidence) -> None:
         for kind, room, sign in (("min", -around.low[k], -1), ("max", around.high[k], 1)):
             if room < ACTIVE:
                 normal = sign * around.size[k] * np.eye(len(around.axes))[k]
-                limits.append(({"name": objective.cube.names[axis], "kind": kind, "step": 0.1 * around.size[k]}, normal, 0))
+                limits.append(
+                    ({"name": objective.cube.names[axis], "kind": kind, "step": 0.1 * around.size[k]}, normal, 0)
+                )
     for row, (name, _) in enumerate(objective.problem.definition.constraints, 1):
         if -values[row] < ACTIVE * np.abs(slopes[row]).max():
-            limits.append(({"name": name, "kind": "constraint", "step": 0.1 * np.abs(slopes[row]).max()}, slopes[row], row))
+            limits.append(
+                ({"name": name, "kind": "constraint", "step": 0.03 * np.abs(slopes[row]).max()}, slopes[row], row)
+            )
     left, evidence.binding, evidence.multipliers = slopes[0], [], [0.0] * (len(values) - 1)
     if limits:
         normals = np.array([normal for _, normal, _ in limits]).T

@@ -69,20 +69,26 @@ class Mealpy:
                 return algorithms()[self.variant](epoch=count, pop_size=self.population, **self.options)
             except (ValueError, TypeError) as error:
                 refusal = error
-        raise InputError(f"mealpy:{self.variant} refuses its options, with a population of {self.population}: {refusal}")
+        raise InputError(
+            f"mealpy:{self.variant} refuses its options, with a population of {self.population}: {refusal}"
+        )
 
     def _solve(self, algorithm: Any, objective: Objective) -> None:
         from mealpy import FloatVar, Problem
         from mealpy.utils.target import Target
 
         def score_together(agents: list[Any]) -> list[Any]:
-            for agent, score in zip(agents, objective(np.array([agent.solution for agent in agents]).reshape(-1, size))):
+            for agent, score in zip(
+                agents, objective(np.array([agent.solution for agent in agents]).reshape(-1, size))
+            ):
                 agent.target = Target(objectives=[score], weights=[1.0])
             return agents
 
         size = objective.dimension
         # One vector variable: a seeded list of them would start the whole population on the diagonal.
-        problem = Problem(FloatVar(lb=[0.0] * size, ub=[1.0] * size), "min", obj_func=objective, log_to=None, obj_weights=[1.0])
+        problem = Problem(
+            FloatVar(lb=[0.0] * size, ub=[1.0] * size), "min", obj_func=objective, log_to=None, obj_weights=[1.0]
+        )
         problem._n_objs = 1  # or it spends an evaluation to find that out
         if batched := algorithm.is_parallelizable:
             algorithm.update_target_for_population = score_together

@@ -29,7 +29,9 @@ class Tpe(Checked):
         }
         seen: set[bytes] = set()
         with isolated("optuna"):
-            study = optuna.create_study(sampler=optuna.samplers.TPESampler(seed=int(objective.rng.integers(2**32)), **vars(self)))
+            study = optuna.create_study(
+                sampler=optuna.samplers.TPESampler(seed=int(objective.rng.integers(2**32)), **vars(self))
+            )
             while objective.remaining:
                 trial = study.ask(axes)
                 point = np.array([trial.params[axis] for axis in axes])

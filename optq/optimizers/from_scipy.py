@@ -43,7 +43,9 @@ def _start(objective: Objective) -> np.ndarray:
     return points[objective(points).argmin()]
 
 
-def nelder_mead(objective: Objective, point: np.ndarray, steps: np.ndarray, tolerance: float, adaptive: bool, limit: int) -> None:
+def nelder_mead(
+    objective: Objective, point: np.ndarray, steps: np.ndarray, tolerance: float, adaptive: bool, limit: int
+) -> None:
     from scipy.optimize import minimize
 
     simplex = np.vstack((point, point + np.diag(np.where(point > 0.5, -steps, steps))[steps > 0]))
@@ -54,7 +56,13 @@ def nelder_mead(objective: Objective, point: np.ndarray, steps: np.ndarray, tole
         moved[axes] = x
         return objective(moved)
 
-    options = {"initial_simplex": simplex[:, axes], "xatol": tolerance, "fatol": np.inf, "maxfev": limit, "adaptive": adaptive and axes.sum() > 1}
+    options = {
+        "initial_simplex": simplex[:, axes],
+        "xatol": tolerance,
+        "fatol": np.inf,
+        "maxfev": limit,
+        "adaptive": adaptive and axes.sum() > 1,
+    }
     minimize(score, point[axes], method="Nelder-Mead", bounds=[(0, 1)] * axes.sum(), options=options)
 
 

@@ -35,4 +35,8 @@ class GreyWolf(Checked):
                 known = wolves = np.where(better[..., None], moved, wolves)
                 known_scores = scores = np.where(better, moved_scores, scores)
             else:
-                wolves, known, known_scores = moved, np.hstack((leaders, moved)), np.hstack((leader_scores, moved_scores))
+                wolves, known, known_scores = (
+                    moved,
+                    np.hstack((leaders, moved)),
+                    np.hstack((leader_scores, moved_scores)),
+                )

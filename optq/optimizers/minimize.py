@@ -1,14 +1,14 @@
 """One search, and its best design in full."""
 
 import dataclasses
-import html
 import math
+from collections.abc import Mapping
 from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
-from optq.errors import InfeasibleError, Mistakes, OptqError, UnstableError, notice
+from optq.errors import InfeasibleError, Mistakes, OptqError, notice
 from optq.optimizers.auto import Auto
 from optq.optimizers.evidence import Evidence
 from optq.optimizers.objective import UNSTABLE, VIOLATED, ProblemObjective
@@ -18,10 +18,11 @@ from optq.parameters import Kind
 from optq.problem.design import Design
 from optq.problem.evaluator import COST
 from optq.problem.problem import Problem
-from optq.table import Table, cell
+from optq.table import Table, cell, settings
 
 DEFAULT_EVALUATIONS = 3_000
 AUTO_EVALUATIONS = 500_000  # a ceiling: it stops when it is done
+NAN_REMEDY = "Look for a division by 0, or a log or root of a negative number."
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -43,18 +44,19 @@ class Result(Design):
         steps, costs = np.array([[0, np.inf], *self.improvements]).T
         return costs[steps.searchsorted(np.arange(1, self.evaluations + 1), side="right") - 1]
 
-    def recommendation(self) -> str:
-        choices = [f"{name} = {cell(value)}" for name, value in self.variables.items()]
-        listed = " and ".join(filter(None, (", ".join(choices[:-1]), *choices[-1:])))
-        said = f"Choose {listed}, for a total cost of {cell(self.cost, 9)}." if choices else f"The total cost is {cell(self.cost, 9)}."
+    def headline(self) -> str:
+        cost = cell(self.cost, 9)
+        said = f"The total cost is {cost}."
+        if self.variables:
+            said = f"Choose {' and '.join(settings(self.variables).rsplit(', ', 1))}, for a total cost of {cost}."
         if not self.current:
             return said
         today, saving = self.current["cost"], self.current["saving"]
         if saving is None:
             return f"{said} Today's design has no finite cost: it is unstable or invalid."
-        share = f" ({abs(saving / today):.1%})" if today else ""
-        change = f"saves {cell(saving, 4)}{share} against" if saving >= 0 else f"costs {cell(-saving, 4)}{share} more than"
-        return f"{said} That {change} today's {cell(today)}{'' if self.current['feasible'] else ', which misses a constraint'}."
+        amount = cell(abs(saving), 4) + (f" ({abs(saving / today):.1%})" if today else "")
+        change = f"saves {amount} against" if saving >= 0 else f"costs {amount} more than"
+        return f"{said} That {change} today's {cell(today)}{', which misses a constraint' * (not self.current['feasible'])}."
 
     def tables(self) -> list[Table]:
         others = self.evidence.runners_up if self.evidence else []
@@ -63,13 +65,6 @@ class Result(Design):
 
     def notes(self) -> list[str]:
         return self.warnings + (self.evidence.sentences() if self.evidence else [])
-
-    def __repr__(self) -> str:
-        return "\n\n".join([self.recommendation(), super().__repr__(), "\n".join(self.notes())]).rstrip()
-
-    def _repr_html_(self) -> str:
-        first, *notes = (f"<p>{html.escape(text)}</p>" for text in [self.recommendation(), *self.notes()])
-        return first + super()._repr_html_() + "".join(notes)
 
 
 def minimize(
@@ -87,22 +82,52 @@ def minimize(
     with mistakes.at("seed"):
         seed = Kind.of(Seed).read(seed)
     mistakes.raise_any()
-    return best_of(problem, label, algorithm, evaluations or (AUTO_EVALUATIONS if isinstance(algorithm, Auto) else DEFAULT_EVALUATIONS), seed)
+    return best_of(
+        problem,
+        label,
+        algorithm,
+        evaluations or (AUTO_EVALUATIONS if isinstance(algorithm, Auto) else DEFAULT_EVALUATIONS),
+        seed,
+    )
 
 
-def improved(problem: Problem, design: list[float], seed: int) -> Result:
+def improved(problem: Problem, variables: Mapping[str, Any], seed: int) -> Result:
     """`auto`, told of a design that another search found."""
-    hint = problem.cube.points(np.array([design]))[0]
-    return best_of(problem, "auto", SimpleNamespace(search=lambda objective: Auto().search(objective, hint)), AUTO_EVALUATIONS, seed)
+    hint = problem.cube.points(problem.design(variables)[None])[0]
+    return best_of(
+        problem,
+        "auto",
+        SimpleNamespace(search=lambda objective: Auto().search(objective, hint)),
+        AUTO_EVALUATIONS,
+        seed,
+    )
+
+
+def design_of(problem: Problem, variables: Mapping[str, Any] | None, seed: int) -> dict[str, Any]:
+    """`variables`, with any that are left out at their optimum."""
+    given = dict(variables or {})
+    if set(problem.cube.names) <= set(given) or set(given) - set(problem.variables) or not problem.has_cost:
+        return problem.values(given)
+    return minimize(problem.pinned(given), seed=seed).variables
+
+
+def cheapest(problem: Problem, seed: int) -> tuple[np.ndarray, bool]:
+    """Only the design that `auto` finds, and whether it is feasible, for analyses that optimize many times."""
+    objective = objective_for(problem, "auto", AUTO_EVALUATIONS, seed, [1])
+    search(objective, "auto", Auto(starts=4))
+    return objective.cube.designs(objective.best_points)[0], bool(objective.best_scores[0] < VIOLATED)
 
 
 def best_of(problem: Problem, label: str, algorithm: Any, budget: int, seed: int) -> Result:
     objective = objective_for(problem, label, budget, seed, [1])
     evidence = search(objective, label, algorithm)
     run, score = records(objective, label, algorithm, [1], 0.0)[0], objective.best_scores[0]
-    design, why = _design(problem, np.array(run.design), score)
+    design, why = _design(problem, problem.design(run.variables), score)
     bounds = _at_bounds(objective)
-    warnings = [f"{name} is on its {kind}, {cell(design.variables[name])}. A wider range may hold a cheaper design." for name, kind in bounds]
+    warnings = [
+        f"{name} is on its {kind}, {cell(design.variables[name])}. A wider range may hold a cheaper design."
+        for name, kind in bounds
+    ]
     if run.numberless:
         warnings.append(f"{run.numberless:,} of the designs tried had a cost of NaN or infinity, and were passed over.")
         notice(warnings[-1])
@@ -112,7 +137,7 @@ def best_of(problem: Problem, label: str, algorithm: Any, budget: int, seed: int
         current=_against_today(problem, design), improvements=[list(step) for step in zip(run.steps, run.costs)],
     )  # fmt: skip
     if why:
-        nearest = ", ".join(f"{name} = {cell(value)}" for name, value in design.variables.items())
+        nearest = settings(design.variables)
         tried = f"No feasible design was found in {run.evaluations:,} evaluations."
         raise InfeasibleError(f"{tried} The nearest is {nearest or 'the only one'}. {why}", result)
     return result
@@ -129,7 +154,7 @@ def _design(problem: Problem, x: np.ndarray, score: float) -> tuple[Design, str]
         return Design(values, math.inf, {}, {}, {}, False), str(error)
     if score >= UNSTABLE:
         broken = [name for name, value in (design.terms | design.constraints).items() if not abs(value) < VIOLATED]
-        why = f"There, {', '.join(broken) or 'the cost'} is NaN or infinite. Look for a division by 0, or a log or root of a negative number."
+        why = f"There, {', '.join(broken) or 'the cost'} is NaN or infinite. {NAN_REMEDY}"
         return dataclasses.replace(design, feasible=False), why
     rows, terms, measures = problem.evaluator.details(x)
     if abs(rows[COST] - design.cost) > 1e-6 * sum(map(abs, design.terms.values())) + 1e-12:
@@ -139,8 +164,12 @@ def _design(problem: Problem, x: np.ndarray, score: float) -> tuple[Design, str]
         )
     slack = problem.slack(rows[2:].tolist())
     terms, measures = ({name: value for name, value in found.items() if value == value} for found in (terms, measures))
-    design = Design(values, float(rows[COST]), design.terms | terms, design.measures | measures, slack, bool(score < VIOLATED))
-    missed = [f"'{name}' ({problem.sections['constraints'][name]}) by {-room:.3g}" for name, room in slack.items() if room < 0]
+    design = Design(
+        values, float(rows[COST]), design.terms | terms, design.measures | measures, slack, bool(score < VIOLATED)
+    )
+    missed = [
+        f"'{name}' ({problem.sections['constraints'][name]}) by {-room:.3g}" for name, room in slack.items() if room < 0
+    ]
     return design, f"It violates {' and '.join(missed)}. Relax that, or widen the bounds." * bool(missed)
 
 
@@ -151,7 +180,8 @@ def _at_bounds(objective: ProblemObjective) -> list[tuple[str, str]]:
         (name, kind)
         for column, name, variable in zip(cube.columns, cube.names, cube.variables)
         for kind, bound in zip(("min", "max"), variable.bounds)
-        if not variable.choices and abs(design[column] - bound) <= 1e-6 * min(abs(bound) or 1e-3, np.ptp(variable.bounds), 1e5)
+        if not variable.choices
+        and abs(design[column] - bound) <= 1e-6 * min(abs(bound) or 1e-3, np.ptp(variable.bounds), 1e5)
     ]
 
 
@@ -165,7 +195,7 @@ def _against_today(problem: Problem, best: Design) -> dict[str, Any] | None:
         return None
     try:
         today = problem.solve()
-    except UnstableError:
-        return {"variables": problem.values(None), "cost": math.inf, "feasible": False, "saving": None}
-    saving = today.cost - best.cost if math.isfinite(today.cost) else None
-    return {"variables": today.variables, "cost": today.cost, "feasible": today.feasible, "saving": saving}
+    except OptqError:
+        today = Design(problem.values(None), math.inf, {}, {}, {}, False)
+    cost, saving = (today.cost, today.cost - best.cost) if math.isfinite(today.cost) else (None, None)
+    return {"variables": today.variables, "cost": cost, "feasible": today.feasible, "saving": saving}

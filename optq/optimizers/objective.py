@@ -29,7 +29,11 @@ class Objective:
     """Scores one point (d,), a population (n, d), or for an optimizer with `batched = True` all runs' (runs, n, d)."""
 
     def __init__(
-        self, score: Callable[[np.ndarray], np.ndarray], cells: np.ndarray, budget: int, generators: Sequence[np.random.Generator]
+        self,
+        score: Callable[[np.ndarray], np.ndarray],
+        cells: np.ndarray,
+        budget: int,
+        generators: Sequence[np.random.Generator],
     ) -> None:
         self.cells = cells  # for each axis, the width of one whole value; 0 for a real
         self.dimension, self.budget, self.evaluations = len(cells), budget, 0
@@ -53,7 +57,9 @@ class Objective:
     def __call__(self, points: Any) -> Any:
         given = np.asarray(points, float)
         if given.shape[-1:] != (self.dimension,) or given.ndim > 3 or (given.shape[:-2] or (1,)) != (self.runs,):
-            raise InputError(f"The optimizer gave points of shape {given.shape}. Give (n, {self.dimension}), in the unit cube.")
+            raise InputError(
+                f"The optimizer gave points of shape {given.shape}. Give (n, {self.dimension}), in the unit cube."
+            )
         if not given.size and self.dimension:
             return np.empty(given.shape[:-1])
         if not self.remaining:

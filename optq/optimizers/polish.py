@@ -26,7 +26,9 @@ class Neighbourhood:
             variable = objective.cube.variables[axis]
             low, high = variable.bounds
             width = design[axis] * np.log(high / low) if variable.scale == "log" else high - low
-            self.unit[k] = np.clip(abs(design[axis]) / width, 1e-9, 1) if low > 0 else np.clip(abs(design[axis]) / width, 1e-4, 1)
+            self.unit[k] = (
+                np.clip(abs(design[axis]) / width, 1e-9, 1) if low > 0 else np.clip(abs(design[axis]) / width, 1e-4, 1)
+            )
             self.size[k] = self.unit[k] * width
         self.low, self.high = -point[self.axes] / self.unit, (1 - point[self.axes]) / self.unit
         self.best_score, self.best_point = np.inf, self.point
@@ -88,7 +90,11 @@ def _slsqp(around: Neighbourhood, margin: float, iterations: int) -> np.ndarray 
     def slope(move: bytes) -> np.ndarray:
         return around.slopes(np.frombuffer(move))[1] / scale[:, None]
 
-    inside = {"type": "ineq", "fun": lambda x: -value(x.tobytes())[live] - margin, "jac": lambda x: -slope(x.tobytes())[live]}
+    inside = {
+        "type": "ineq",
+        "fun": lambda x: -value(x.tobytes())[live] - margin,
+        "jac": lambda x: -slope(x.tobytes())[live],
+    }
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
         found = minimize(

@@ -32,7 +32,11 @@ class ParticleSwarm(Checked):
             inertia = self.w if self.final_w is None else self.w + (self.final_w - self.w) * progress
             leader = best[runs, best_score.argmin(axis=1), None]
             chance = objective.random(2, *shape)
-            velocity = inertia * velocity + self.c1 * chance[:, 0] * (best - position) + self.c2 * chance[:, 1] * (leader - position)
+            velocity = (
+                inertia * velocity
+                + self.c1 * chance[:, 0] * (best - position)
+                + self.c2 * chance[:, 1] * (leader - position)
+            )
             moved = position + velocity.clip(-self.max_velocity, self.max_velocity)
             position, velocity = moved.clip(0, 1), moved - position
             # A particle that hits a bound stays on it and turns back, so optima on a bound and just inside are both found.

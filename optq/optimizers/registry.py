@@ -32,7 +32,9 @@ def find_optimizer(optimizer: Any, options: Mapping[str, Any] | None = None) -> 
         raise InputError(f"{shown(optimizer)} is not an optimizer. Give a name, or an object with search(objective).")
     if not isinstance(kind, type):
         if options:
-            raise InputError(f"Options such as '{next(iter(options))}' go with an optimizer's name. Set them on the object.")
+            raise InputError(
+                f"Options such as '{next(iter(options))}' go with an optimizer's name. Set them on the object."
+            )
         return name, kind
     if issubclass(kind, Checked):
         return name, kind.build(options, f"option of {name}")  # type: ignore[return-value]

@@ -4,6 +4,7 @@ import time
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Run:
     evaluations: int
     generation: int  # evaluations in one iteration
     seconds: float
-    design: list[float]
+    variables: dict[str, Any]
     steps: list[int]
     costs: list[float]
     numberless: int  # designs whose cost was NaN or infinite although they were stable
@@ -37,7 +38,7 @@ class Run:
 
 
 def objective_for(problem: Problem, label: str, budget: int, seed: int, numbers: Sequence[int]) -> ProblemObjective:
-    if not callable(problem.definition.cost) and not problem.definition.cost:
+    if not problem.has_cost:
         raise InputError('There is nothing to minimize. Add a term, such as holding = "50 * mean_failed".', "cost")
     keys = [np.random.SeedSequence(seed, spawn_key=(zlib.crc32(label.encode()), number)) for number in numbers]
     return ProblemObjective(problem, budget, [np.random.default_rng(key) for key in keys])
@@ -55,9 +56,15 @@ def search(objective: ProblemObjective, label: str, optimizer: Optimizer) -> obj
     return returned
 
 
-def records(objective: ProblemObjective, label: str, optimizer: Optimizer, numbers: Sequence[int], seconds: float) -> list[Run]:
-    generation = optimizer.generation(objective.dimension) if hasattr(optimizer, "generation") else getattr(optimizer, "population", 1)
-    designs = objective.cube.designs(objective.best_points).tolist()
+def records(
+    objective: ProblemObjective, label: str, optimizer: Optimizer, numbers: Sequence[int], seconds: float
+) -> list[Run]:
+    generation = (
+        optimizer.generation(objective.dimension)
+        if hasattr(optimizer, "generation")
+        else getattr(optimizer, "population", 1)
+    )
+    designs = [objective.problem.evaluator.values(x) for x in objective.cube.designs(objective.best_points)]
     return [
         Run(
             label, number, objective.budget, objective.evaluations, int(generation), seconds / len(numbers), designs[k],
@@ -67,7 +74,9 @@ def records(objective: ProblemObjective, label: str, optimizer: Optimizer, numbe
     ]  # fmt: skip
 
 
-def run_many(problem: Problem, label: str, optimizer: Optimizer, budget: int, seed: int, numbers: Sequence[int]) -> list[Run]:
+def run_many(
+    problem: Problem, label: str, optimizer: Optimizer, budget: int, seed: int, numbers: Sequence[int]
+) -> list[Run]:
     """A run's result depends on the seed, the label and its number, and not on the runs beside it."""
     runs = []
     for batch in [numbers] if getattr(optimizer, "batched", False) else [[number] for number in numbers]:

@@ -48,7 +48,9 @@ class Definition:
 
         self.cost: dict[str, Formula] | Callable[..., Any] = sections["cost"]
         if not callable(self.cost):
-            self.cost = {n: self._try(mistakes, "cost", n, self.formula, given) or _BROKEN for n, given in self.cost.items()}
+            self.cost = {
+                n: self._try(mistakes, "cost", n, self.formula, given) or _BROKEN for n, given in self.cost.items()
+            }
         self.constraints: list[tuple[str, Inequality]] = [
             (name, inequality)
             for name, given in sections["constraints"].items()
@@ -81,7 +83,9 @@ class Definition:
 
     def _check_names(self, constants: Any, parameters: Any, variables: Any, mistakes: Mistakes) -> None:
         if len(variables) > limits.VARIABLES or len(self.section) > limits.FORMULAS:
-            raise InputError(f"There are too many names: the limits are {limits.VARIABLES} variables and {limits.FORMULAS:,} in all.")
+            raise InputError(
+                f"There are too many names: the limits are {limits.VARIABLES} variables and {limits.FORMULAS:,} in all."
+            )
         for name, section in self.section.items():
             key, twin = f"{section}.{name}", self.spellings[canonical(name)]
             if not is_name(name):
@@ -92,9 +96,15 @@ class Definition:
                 remedy = f"{suggest(name, self.fields)} A number for formulas belongs in [constants]."
                 mistakes.add(f"parameters.{name}", f"the model has no such parameter. {remedy}")
             elif name in variables and (name in constants or parameters.get(name, name) != name):
-                mistakes.add(key, f"is also in [{'constants' if name in constants else 'parameters'}]. Keep one; today's value goes in `current`.")
+                mistakes.add(
+                    key,
+                    f"is also in [{'constants' if name in constants else 'parameters'}]. Keep one; today's value goes in `current`.",
+                )
             elif name in constants and name in self.fields and parameters.get(name) != name:
-                mistakes.add(f"constants.{name}", "has the name of a parameter of the model. Move it to [parameters], or rename it.")
+                mistakes.add(
+                    f"constants.{name}",
+                    "has the name of a parameter of the model. Move it to [parameters], or rename it.",
+                )
 
     def _try(self, mistakes: Mistakes, section: str, name: str, read: Callable[..., Any], *arguments: Any) -> Any:
         with mistakes.at(f"{section}.{name}"):
@@ -128,7 +138,9 @@ class Definition:
         elif isinstance(given, list | tuple | np.ndarray) and not hasattr(given, "_fields"):
             if len(given) > limits.LIST_LENGTH:
                 raise InputError(f"has {len(given):,} items, and the limit is {limits.LIST_LENGTH:,}.")
-            items = [(i + 1, value, kind.item(i) if kind.base in (list, tuple) else kind) for i, value in enumerate(given)]
+            items = [
+                (i + 1, value, kind.item(i) if kind.base in (list, tuple) else kind) for i, value in enumerate(given)
+            ]
         else:
             if isinstance(given, float) or (kind.base is float and given is not None):
                 read_number(given)
@@ -146,14 +158,24 @@ class Definition:
         for name, needed in needs.items():
             for unknown in sorted(needed - set(known)):
                 self.broken.add(name)
-                mistakes.add(f"{self.section[name]}.{name}", f"'{unknown}' is no constant, parameter or variable. {suggest(unknown, known)}")
+                mistakes.add(
+                    f"{self.section[name]}.{name}",
+                    f"'{unknown}' is no constant, parameter or variable. {suggest(unknown, known)}",
+                )
         while True:
             try:
-                order = [name for name in graphlib.TopologicalSorter({n: sorted(v) for n, v in needs.items()}).static_order() if name in inputs]
+                order = [
+                    name
+                    for name in graphlib.TopologicalSorter({n: sorted(v) for n, v in needs.items()}).static_order()
+                    if name in inputs
+                ]
                 break
             except graphlib.CycleError as error:
                 circle = error.args[1][::-1]
-                mistakes.add(f"{self.section[circle[0]]}.{circle[0]}", f"is defined in a circle: {' → '.join(circle)}. Give one of them a number.")
+                mistakes.add(
+                    f"{self.section[circle[0]]}.{circle[0]}",
+                    f"is defined in a circle: {' → '.join(circle)}. Give one of them a number.",
+                )
                 self.broken.add(circle[0])
                 needs[circle[0]] = set()
         for name in order:
@@ -185,7 +207,20 @@ def with_part(whole: Any, path: list[str], value: Any) -> Any:
     with at_key(step):
         if isinstance(whole, Mapping):
             other = {"mean": "rate", "rate": "mean"}.get(step) if "dist" in whole else None
-            return {key: part for key, part in whole.items() if key != other} | {step: with_part(whole.get(step), rest, value)}
+            return {key: part for key, part in whole.items() if key != other} | {
+                step: with_part(whole.get(step), rest, value)
+            }
         if isinstance(whole, list | tuple) and step.isdecimal() and 1 <= int(step) <= len(whole):
             return [with_part(item, rest, value) if i + 1 == int(step) else item for i, item in enumerate(whole)]
         raise InputError(f"is no part of {shown(whole)}. A list's items count from 1.")
+
+
+def flattened(values: Mapping[str, Any], is_value: Callable[[Any], bool]) -> dict[str, Any]:
+    """With dotted keys in place of the tables that TOML makes of them. `is_value` tells the tables that stay."""
+    flat = {}
+    for key, value in values.items():
+        if isinstance(value, Mapping) and value and not is_value(value) and key.count(".") < 10:
+            flat |= flattened({f"{key}.{part}": item for part, item in value.items()}, is_value)
+        else:
+            flat[key] = value
+    return flat

@@ -3,11 +3,11 @@
 import dataclasses
 from typing import Any
 
-from optq.table import Table
+from optq.table import Presented, Table
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
-class Design:
+class Design(Presented):
     """`constraints` holds each one's slack, which is negative where it is violated."""
 
     variables: dict[str, Any]
@@ -23,15 +23,11 @@ class Design:
         tables = [
             Table("Design", ["variable", "value"], [list(item) for item in self.variables.items()]),
             Table("Cost by term", ["term", "cost", "%"], [*terms, ["total", self.cost, 100.0]] if terms else [], 9),
-            Table("Constraints", ["constraint", "slack", "met"], [[n, s, s >= 0] for n, s in self.constraints.items()], 3),
+            Table(
+                "Constraints", ["constraint", "slack", "met"], [[n, s, s >= 0] for n, s in self.constraints.items()], 3
+            ),
         ]
-        return [table for table in tables if table.rows]
+        return [table for table in tables if table.rows] or [self.measure_table()]
 
     def measure_table(self) -> Table:
         return Table("Measures", ["measure", "value"], [list(item) for item in self.measures.items()], 8)
-
-    def __repr__(self) -> str:
-        return "\n\n".join(map(repr, self.tables() or [self.measure_table()]))
-
-    def _repr_html_(self) -> str:
-        return "".join(table._repr_html_() for table in [*self.tables(), self.measure_table()])

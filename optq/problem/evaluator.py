@@ -120,7 +120,9 @@ class Evaluator:
         except Exception as error:  # a real mistake will come up again on floats, where it can be put plainly
             return Shape(None, why_slow=f"the model does not work on symbols ({str(error).splitlines()[0]})")
         valid = where(reduce(np.multiply, graph.conditions, 1.0), 0.0, np.nan)
-        return Shape(Program(graph, [*rows, *terms.values(), *scope.used.values(), valid], valid), (*terms,), (*scope.used,))
+        return Shape(
+            Program(graph, [*rows, *terms.values(), *scope.used.values(), valid], valid), (*terms,), (*scope.used,)
+        )
 
     def _rows(self, scope: Scope) -> tuple[list[Number], dict[str, Number]]:
         try:
@@ -129,9 +131,14 @@ class Evaluator:
             if type(load) is not Symbol:
                 require_stable(scope.model)
             terms = scope.terms()
-            others = [*(scope.excess(*constraint) for constraint in self.definition.constraints), *map(scope.evaluate, self.extras)]
+            others = [
+                *(scope.excess(*constraint) for constraint in self.definition.constraints),
+                *map(scope.evaluate, self.extras),
+            ]
         except UnstableError as error:
-            return list(self._without_answer(np.inf, max(0.0, error.excess) if error.excess == error.excess else np.inf)), {}
+            return list(
+                self._without_answer(np.inf, max(0.0, error.excess) if error.excess == error.excess else np.inf)
+            ), {}
         stable = load < 1
         overload = where(stable, -1.0, where(load >= 1, load - 1, np.inf))
         return [where(stable, total(terms), np.inf), overload, *(where(stable, row, np.nan) for row in others)], terms
@@ -166,4 +173,7 @@ def at_design(error: InputError, values: dict[str, Any]) -> InputError:
     if not values:
         return error
     design = ", ".join(f"{name} = {shown(value)}" for name, value in values.items())
-    return InputError(Mistake(key, f"{text} (This is with {design}; if that is the cause, narrow the bounds.)") for key, text in error.mistakes)
+    return InputError(
+        Mistake(key, f"{text} (This is with {design}; if that is the cause, narrow the bounds.)")
+        for key, text in error.mistakes
+    )

@@ -1,8 +1,8 @@
 """Parses formulas against a fixed grammar. Nothing here can reach Python.
 
-    inequality = sum (("<=" | ">=" | "<" | ">") sum)+        sum = product (("+" | "-") product)*
-    product    = signed (("*" | "/") signed)*                signed = ("+" | "-") signed | atom ("**" signed)?
-    atom       = number | name | name "(" sum ("," sum)* ")" | "(" sum ")"
+inequality = sum (("<=" | ">=" | "<" | ">") sum)+        sum = product (("+" | "-") product)*
+product    = signed (("*" | "/") signed)*                signed = ("+" | "-") signed | atom ("**" signed)?
+atom       = number | name | name "(" sum ("," sum)* ")" | "(" sum ")"
 """
 
 import re
@@ -22,7 +22,9 @@ _PASTED = str.maketrans(
     | dict.fromkeys("÷∕", "/") | dict.fromkeys("\u200b\u2060\ufeff\u00ad", "") | {"^": "**"}
 )  # fmt: skip
 _SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴-⁹]+")
-_TOKEN = re.compile(r"(?P<number>([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)|\*\*|[<>=!]=|\S")
+_TOKEN = re.compile(
+    r"(?P<number>([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?)|(?P<name>[^\W\d]\w*)|\*\*|[<>=!]=|\S"
+)
 _COMPARISONS = ("<=", ">=", "<", ">")
 
 

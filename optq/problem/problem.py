@@ -13,10 +13,10 @@ from optq.catalogue import model_class
 from optq.errors import AccuracyError, InputError, Mistakes, OptqError, UnstableError, at_key, notice, shown, suggest
 from optq.model import Model, require_stable
 from optq.parameters import Kind, NonNegative
-from optq.problem.definition import Definition, defaults_of, with_part
+from optq.problem.definition import Definition, defaults_of, flattened, with_part
 from optq.problem.design import Design
 from optq.problem.evaluator import COST, Evaluator, at_design, total
-from optq.problem.formula import canonical
+from optq.problem.formula import Formula, canonical
 from optq.problem.scope import Scope
 from optq.problem.variables import Cube, Variable
 
@@ -43,7 +43,13 @@ class Problem:
         if isinstance(constraints, str | list | tuple):
             constraints = {text: text for text in ([constraints] if isinstance(constraints, str) else constraints)}
         cost = {"cost": cost} if isinstance(cost, str) else cost
-        given = {"constants": constants, "parameters": parameters, "variables": variables, "cost": cost, "constraints": constraints}
+        given = {
+            "constants": constants,
+            "parameters": parameters,
+            "variables": variables,
+            "cost": cost,
+            "constraints": constraints,
+        }
         sections: dict[str, Any] = {name: {} if section is None else section for name, section in given.items()}
         for name, section in sections.items():
             if name == "cost" and callable(section):
@@ -55,25 +61,27 @@ class Problem:
         with at_key("model"):
             kind = model_class(model)
             defaults = defaults_of(model, kind)
-        mistakes = self._define(kind, defaults, sections)
-        if not any(key.startswith(("cost", "constraints")) for key, _ in mistakes) and not self.definition.broken:
-            self.definition.check_use(mistakes)
-        self._try_out(mistakes)
-        mistakes.raise_any()
+        self.check(self._define(kind, defaults, sections))
 
     def __call__(self, x: Any) -> Any:
         try:
             designs = np.asarray(x, float)
         except (TypeError, ValueError):
-            raise InputError(f"A design is a list of numbers, not {shown(x)}. A choice among words is its position.") from None
+            raise InputError(
+                f"A design is a list of numbers, not {shown(x)}. A choice among words is its position."
+            ) from None
         if designs.ndim > 2 or (designs.shape[-1:] or (1,))[0] != len(self.variables):
             names = ", ".join(self.variables)
-            raise InputError(f"A design has {len(self.variables)} numbers ({names}), but this has shape {designs.shape}.")
+            raise InputError(
+                f"A design has {len(self.variables)} numbers ({names}), but this has shape {designs.shape}."
+            )
         population = designs if designs.ndim == 2 else designs.reshape(1, -1)
         if self._discrete:
             if not np.isfinite(population).all():
                 raise InputError(f"A design must be finite numbers, not {shown(x)}.")
-            population = np.column_stack([v.nearest(column) for v, column in zip(self.variables.values(), population.T)])
+            population = np.column_stack(
+                [v.nearest(column) for v, column in zip(self.variables.values(), population.T)]
+            )
         costs = self.evaluator(population)[COST]
         return costs if designs.ndim == 2 else float(costs[0])
 
@@ -113,16 +121,59 @@ class Problem:
         if not values:
             return self
         sections, mistakes = dict(self.sections), Mistakes()
-        for key, value in values.items():
+        for key, value in flattened(values, lambda table: "dist" in table).items():
             with mistakes.at(key.split(".")[0]):
                 section, name, path = self._place(key)
                 whole = sections[section].get(name, self.definition.defaults.get(name))
-                changed = self.variables[name].pinned(value) if section == "variables" and not path else with_part(whole, path, value)
+                changed = (
+                    self.variables[name].pinned(value)
+                    if section == "variables" and not path
+                    else with_part(whole, path, value)
+                )
                 sections[section] = {**sections[section], name: changed}
         mistakes.raise_any()
         return self.with_sections(**sections)
 
     # The rest serves the optimizers and analyses.
+
+    @property
+    def has_cost(self) -> bool:
+        return bool(self.definition.cost)
+
+    @property
+    def today(self) -> dict[str, Any]:
+        return {name: variable.current for name, variable in self.variables.items() if variable.current is not None}
+
+    def check(self, mistakes: Mistakes | None = None) -> None:
+        """Raises `mistakes`, with any that show only when the problem is seen whole."""
+        mistakes = mistakes or Mistakes()
+        if not any(key.startswith(("cost", "constraints")) for key, _ in mistakes) and not self.definition.broken:
+            self.definition.check_use(mistakes)
+        self._try_out(mistakes)
+        mistakes.raise_any()
+
+    def is_count(self, key: str) -> bool:
+        """Whether an input takes only whole numbers."""
+        _, name, path = self._place(key)
+        field, variable = self.definition.fields.get(name), self.variables.get(name)
+        return not path and bool((field and field.kind.base is int) or (variable and variable.integer))
+
+    def checked_formulas(self, texts: Sequence[str], clock: str | None = None) -> list[Formula]:
+        """Formulas beside the cost, tried on one design."""
+        mistakes, formulas = Mistakes(), []
+        for text in texts:
+            with mistakes.at():
+                formulas.append(self.definition.formula(text))
+        for values in self._probes():
+            with np.errstate(all="ignore"), suppress(OptqError):  # what is wrong with a design shows when it is solved
+                scope = Scope(self.definition, values, (values[clock] if clock else None, None))
+                scope.view()
+                for formula in formulas:
+                    with mistakes.at(), suppress(UnstableError, AccuracyError):
+                        scope.evaluate(formula)
+                break
+        mistakes.raise_any()
+        return formulas
 
     def values(self, variables: Mapping[str, Any] | None) -> dict[str, Any]:
         """Every variable's value, checked."""
@@ -133,7 +184,9 @@ class Problem:
             value = given.get(name, variable.value(variable.bounds[0]) if variable.count == 1 else variable.current)
             with mistakes.at(f"variables.{name}"):
                 if value is None:
-                    raise InputError(f"has no value. Give one with --set {name}=… or `current`, or let `optimize` find it.")
+                    raise InputError(
+                        f"has no value. Give one with --set {name}=… or `current`, or let `optimize` find it."
+                    )
                 values[name] = variable.value(variable.number(value))
         mistakes.raise_any()
         return values
@@ -160,7 +213,9 @@ class Problem:
             whole = self.sections[section].get(name, self.definition.defaults.get(name))
             changed = {**self.sections[section], name: with_part(whole, path, stand_in)}
             return self.with_sections(**{section: changed}, variables={**self.variables, stand_in: variable}), stand_in
-        rest = {part: {n: v for n, v in self.sections[part].items() if n != name} for part in ("constants", "parameters")}
+        rest = {
+            part: {n: v for n, v in self.sections[part].items() if n != name} for part in ("constants", "parameters")
+        }
         return self.with_sections(**rest, variables={**self.variables, name: variable}), name
 
     def pinned(self, values: Mapping[str, Any]) -> "Problem":
@@ -181,8 +236,14 @@ class Problem:
         name, *path = key.split(".")
         name = self.definition.spellings.get(canonical(name), name)
         if name not in self.definition.spellings.values():
-            raise InputError(f"is no constant, parameter or variable. {suggest(name, self.definition.spellings.values())}")
-        return "constants" if name in self.sections["constants"] else self.definition.section.get(name, "parameters"), name, path
+            raise InputError(
+                f"is no constant, parameter or variable. {suggest(name, self.definition.spellings.values())}"
+            )
+        return (
+            "constants" if name in self.sections["constants"] else self.definition.section.get(name, "parameters"),
+            name,
+            path,
+        )
 
     def _probes(self) -> Iterator[dict[str, Any]]:
         """Designs to try the problem on. Small counts come first, since they are the quickest."""
@@ -198,7 +259,9 @@ class Problem:
         for values in self._probes():
             with np.errstate(all="ignore"), suppress(UnstableError, AccuracyError):
                 try:
-                    scope = Scope(definition, {name: value for name, value in values.items() if name not in definition.broken})
+                    scope = Scope(
+                        definition, {name: value for name, value in values.items() if name not in definition.broken}
+                    )
                     if not errors and mistakes and definition.broken:
                         scope.values.update({name: 1.0 for name in definition.broken if name not in scope.values})
                     _check_formulas(scope, mistakes)
@@ -219,7 +282,11 @@ class Problem:
 def _check_formulas(scope: Scope, mistakes: Mistakes) -> None:
     definition = scope.definition
     model = scope.model
-    names = scope.view().names if definition.section.keys() - definition.fields.keys() or not callable(definition.cost) else {}
+    names = (
+        scope.view().names
+        if definition.section.keys() - definition.fields.keys() or not callable(definition.cost)
+        else {}
+    )
     for name, section in definition.section.items():
         if name in names and name not in model.fields():
             mistakes.add(f"{section}.{name}", "hides the model's measure of that name. Rename it.")

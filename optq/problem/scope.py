@@ -37,7 +37,9 @@ class Scope:
     def model(self) -> Model:
         definition = self.definition
         try:
-            return definition.model.build({name: self.values[name] for name in definition.fields if name in self.values})
+            return definition.model.build(
+                {name: self.values[name] for name in definition.fields if name in self.values}
+            )
         except InputError as error:
             mistakes = Mistakes()
             for key, text in error.mistakes:
@@ -125,7 +127,9 @@ class Scope:
         if name in ONE_ARGUMENT:
             return ONE_ARGUMENT[name](last)
         if not self._open:
-            raise InputError(f"{name}() gives a measure, and an input cannot depend on one. Use it in [cost] or [constraints].")
+            raise InputError(
+                f"{name}() gives a measure, and an input cannot depend on one. Use it in [cost] or [constraints]."
+            )
         if name not in OF_TIME:
             if last != int(last):
                 raise InputError(f"{name}() needs a whole number, not {shown(last)}.")
@@ -146,8 +150,12 @@ class Scope:
             if key == "reliability" and "mttf" in measures:
                 raise InputError("'reliability' needs a time. Write reliability(100).")
             if not steady and key in self.view((None, None)):
-                raise InputError(f"'{key}' exists only in the steady state. At a time the model has: {', '.join(measures)}.")
-            raise InputError(f"'{key}' is no measure, parameter, variable or constant. {suggest(key, [*measures, *self.values])}")
+                raise InputError(
+                    f"'{key}' exists only in the steady state. At a time the model has: {', '.join(measures)}."
+                )
+            raise InputError(
+                f"'{key}' is no measure, parameter, variable or constant. {suggest(key, [*measures, *self.values])}"
+            )
         with user_code(f"The measure '{key}'"):
             value = measures[key]
         label = key if isinstance(key, str) else f"{key[0]}({key[1]})"

@@ -32,15 +32,19 @@ class Variable(Checked):
         if isinstance(given, Variable):
             return given
         if not isinstance(given, Mapping):
-            raise InputError(f"is {shown(given)}. Write {{ min = 1, max = 10 }}, or move a fixed value to [parameters].")
+            raise InputError(
+                f"is {shown(given)}. Write {{ min = 1, max = 10 }}, or move a fixed value to [parameters]."
+            )
         return cls.build(given, "key for a variable")
 
     def __post_init__(self) -> None:
         if self.choices is not None:
             if self.min is not None or self.max is not None or self.integer or self.scale != "linear":
-                raise InputError("has `choices`, which cannot go with `min`, `max`, `integer` or `scale`. Keep one kind.")
+                raise InputError(
+                    "has `choices`, which cannot go with `min`, `max`, `integer` or `scale`. Keep one kind."
+                )
             with at_key("choices"):
-                choices = tuple(_choice(choice) for choice in self.choices)
+                choices = tuple(read_choice(choice) for choice in self.choices)
             if repeated := [choice for i, choice in enumerate(choices) if choice in choices[:i]]:
                 raise InputError(f"has {shown(repeated[0])} twice. Remove one.", "choices")
             object.__setattr__(self, "choices", choices)
@@ -51,7 +55,9 @@ class Variable(Checked):
         elif self.scale == "log" and self.min <= 0:
             raise InputError(f'is {shown(self.min)}, but must be above 0 for scale = "log".', "min")
         elif self.integer and not all(bound.is_integer() and abs(bound) < 1e15 for bound in (self.min, self.max)):
-            raise InputError(f"is an integer, so min {shown(self.min)} and max {shown(self.max)} must be whole numbers below 1e15.")
+            raise InputError(
+                f"is an integer, so min {shown(self.min)} and max {shown(self.max)} must be whole numbers below 1e15."
+            )
         if self.current is not None:
             with at_key("current"):
                 object.__setattr__(self, "current", self.value(self.number(self.current)))
@@ -130,7 +136,7 @@ class Variable(Checked):
         return (low - 0.5, high + 0.5) if self.integer else (low, high)  # so that the ends get a full share
 
 
-def _choice(choice: Any) -> Any:
+def read_choice(choice: Any) -> Any:
     if isinstance(choice, bool | Mapping | list | tuple):
         return choice
     if isinstance(choice, str):
@@ -151,7 +157,9 @@ class Cube:
         self.names = [list(variables)[column] for column in self.columns]
         self.variables = [variables[name] for name in self.names]
         self._low, self._high = np.array([variable.bounds for variable in variables.values()]).reshape(-1, 2).T
-        self._plain = len(self.columns) == len(variables) and not any(v.discrete or v.scale == "log" for v in self.variables)
+        self._plain = len(self.columns) == len(variables) and not any(
+            v.discrete or v.scale == "log" for v in self.variables
+        )
 
     def designs(self, points: np.ndarray) -> np.ndarray:
         if self._plain:
@@ -162,4 +170,8 @@ class Cube:
         return designs
 
     def points(self, designs: np.ndarray) -> np.ndarray:
-        return np.array([v.to_unit(designs[:, c]) for c, v in zip(self.columns, self.variables)]).reshape(-1, len(designs)).T
+        return (
+            np.array([v.to_unit(designs[:, c]) for c, v in zip(self.columns, self.variables)])
+            .reshape(-1, len(designs))
+            .T
+        )

@@ -3,16 +3,14 @@
 import os
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from optq.errors import InputError
 from optq.tracing.lanes import LANES
 from optq.tracing.symbol import OPERATIONS, Batch, Call, Graph, Number
 from optq.tracing.tape import replay
+from optq.tracing.threads import pool, threads
 
 CHUNK_DESIGNS = 2_000  # not a power of two, or the registers would share cache sets
 CHUNK_NUMBERS = 4_000_000
@@ -20,20 +18,6 @@ THREAD_SECONDS = 4e-4  # below this, waking a thread costs more than it saves
 _CODES = {name: code for code, name in enumerate(OPERATIONS)}
 
 Stage = Callable[[np.ndarray, int], None]
-
-
-def threads() -> int:
-    """How many threads a batch may use: OPTQ_THREADS, or else every core that this process may run on."""
-    if text := os.environ.get("OPTQ_THREADS"):
-        if not text.isdecimal() or int(text) < 1:
-            raise InputError(f"is {text!r}. Give a whole number, 1 or more.", "OPTQ_THREADS")
-        return int(text)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@cache
-def _pool(process: int, size: int) -> ThreadPoolExecutor:  # keyed by process, since threads do not survive a fork
-    return ThreadPoolExecutor(size, "optq")
 
 
 class Program:
@@ -68,7 +52,7 @@ class Program:
             for start in starts:
                 results[:, start : start + size] = self._timed(inputs[:, start : start + size])
 
-        helpers = [_pool(os.getpid(), workers - 1).submit(work) for _ in range(workers - 1)]
+        helpers = [pool(os.getpid(), workers - 1).submit(work) for _ in range(workers - 1)]
         try:
             work()
         finally:

@@ -119,7 +119,12 @@ class Symbol:
             name, operands = name.replace("greater", "less"), operands[::-1]
         if name == "negative":
             return -self
-        if name not in OPERATIONS or method != "__call__" or options or any(np.ndim(x) for x in operands if type(x) is not Symbol):
+        if (
+            name not in OPERATIONS
+            or method != "__call__"
+            or options
+            or any(np.ndim(x) for x in operands if type(x) is not Symbol)
+        ):
             raise Untraceable(f"passes a real parameter to numpy.{name}")
         return self.graph.apply(name, *operands)
 

@@ -41,7 +41,9 @@ def replay(steps: np.ndarray, constants: np.ndarray, registers: np.ndarray, desi
                     store(registers, to + g, value)
             else:
                 for j in range(first * LANES, min(last * LANES, designs)):
-                    registers[result, j] = _scalar(operation, registers[a, j], registers[b, j], registers[steps[step, 4], j])
+                    registers[result, j] = _scalar(
+                        operation, registers[a, j], registers[b, j], registers[steps[step, 4], j]
+                    )
 
 
 @kernel

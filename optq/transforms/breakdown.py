@@ -45,7 +45,9 @@ class FirstBreakdown:
 
     def _transform(self, s: np.ndarray) -> np.ndarray:
         """∫ exp(−st)·R(t) dt, for s of shape (points, designs)."""
-        return self._one_retrial(s, self.retrial) if isinstance(self.retrial, Time) else self._classical(s, self.retrial)
+        return (
+            self._one_retrial(s, self.retrial) if isinstance(self.retrial, Time) else self._classical(s, self.retrial)
+        )
 
     def _unserved(self, s: np.ndarray, y: np.ndarray | float) -> np.ndarray:
         """1 − K."""
@@ -64,7 +66,7 @@ class FirstBreakdown:
             h = s + self.busy_arrival_rate * y
             return s + arrival * self._unserved(s, y) + maintain * h * pause(h)
 
-        root = _fixed_point(lambda y: (y * wait * interrupt + (1 - y) * wait * loss(y) + retry * self._unserved(s, y)), s)
+        root = _fixed_point(lambda y: y * wait * interrupt + (1 - y) * wait * loss(y) + retry * self._unserved(s, y), s)
         empty = 1 / loss(root)
         waiting = (1 - loss(0.0) * empty) / (wait * loss(0.0) + retry * self._unserved(s, 0.0))
         idle = empty + wait * waiting

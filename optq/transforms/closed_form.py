@@ -96,7 +96,9 @@ class Gamma(Time):
 
 def _gamma(s: Any, mean: Number, shape: Number) -> Any:
     scale = mean / shape
-    return _from_transform(s, mean / 2 + scale, lambda k: scale * ((shape + k) / (k + 1)), lambda s: exp(-shape * log1p(s * scale)))
+    return _from_transform(
+        s, mean / 2 + scale, lambda k: scale * ((shape + k) / (k + 1)), lambda s: exp(-shape * log1p(s * scale))
+    )
 
 
 @dataclass(frozen=True)
@@ -130,7 +132,10 @@ class Hyperexponential(Time):
     def __post_init__(self) -> None:
         _require_distribution("probabilities", self.probabilities)
         if len(self.means) != len(self.probabilities):
-            raise InputError(f"has {len(self.means)} items. Give one for each of the {len(self.probabilities)} probabilities.", "means")
+            raise InputError(
+                f"has {len(self.means)} items. Give one for each of the {len(self.probabilities)} probabilities.",
+                "means",
+            )
 
     def tail(self, s: Any) -> Any:
         return sum(chance * mean / (1 + s * mean) for chance, mean in zip(self.probabilities, self.means))
@@ -152,7 +157,10 @@ class PhaseType(Time):
         if [len(row) for row in self.rates] != [size] * size:
             raise InputError(f"must be {size} rows of {size} numbers, since `start` has {size} phases.", "rates")
         for i, row in enumerate(self.rates):
-            if not (all(holds(x < 0 if j == i else x >= 0) for j, x in enumerate(row)) and holds(sum(row) <= -1e-12 * row[i])):
+            if not (
+                all(holds(x < 0 if j == i else x >= 0) for j, x in enumerate(row))
+                and holds(sum(row) <= -1e-12 * row[i])
+            ):
                 raise InputError(
                     f"row {i + 1} is {shown(list(row))}. Put minus the phase's total rate on the diagonal, and its "
                     "rates to other phases, which cannot add up to more, beside it.",

@@ -30,7 +30,9 @@ class Time(Checked):
             numbers["mean"] = 1 / np.maximum(rate, 1e-100)
         elif "mean" in family.fields() and "mean" not in numbers:
             with_remedy = [f"'{name}'" for name in numbers if name not in family.fields()]
-            raise InputError("needs `mean`, or `rate` for 1 / mean." + f" It has no {', '.join(with_remedy)}." * bool(with_remedy))
+            raise InputError(
+                "needs `mean`, or `rate` for 1 / mean." + f" It has no {', '.join(with_remedy)}." * bool(with_remedy)
+            )
         return family.build(numbers, f"key for a time that is {dist}")
 
     @staticmethod
@@ -62,5 +64,3 @@ class Time(Checked):
 
     def sample(self, rng: np.random.Generator, size: int) -> np.ndarray:
         raise NotImplementedError
-
-

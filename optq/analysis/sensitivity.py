@@ -1,0 +1,144 @@
+"""How much each input matters to the cost at the optimum, and how far each variable may stray."""
+
+import dataclasses
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from optq.errors import OptqError
+from optq.optimizers.minimize import Result, minimize
+from optq.problem.definition import with_part
+from optq.problem.evaluator import COST, total
+from optq.problem.problem import Problem
+from optq.problem.scope import Scope
+from optq.parameters import Kind
+from optq.table import Presented, Table, cell
+from optq.transforms.times import Time
+
+STEP = 1e-5
+MARGIN = 0.01
+
+
+@dataclasses.dataclass(frozen=True, repr=False)
+class Sensitivity(Presented):
+    """An elasticity is the change of the cost, in per cent, for 1% more of an input.
+
+    `elasticities` holds the design fixed. `reoptimized` lets the rates adapt, which differs only if a constraint binds.
+    `ranges` has each variable's lowest and highest value within 1% of the best cost, or for a choice all such values.
+    """
+
+    inputs: dict[str, float]
+    elasticities: dict[str, float]
+    reoptimized: dict[str, float]
+    best: dict[str, Any]
+    ranges: dict[str, list[Any]]
+    choices: list[str]
+
+    def tables(self) -> list[Table]:
+        columns = {"value": self.inputs, "elasticity": self.elasticities}
+        if self.reoptimized:
+            columns["re-optimized"] = self.reoptimized
+        rows = [[name, *(column[name] for column in columns.values())] for name in self.elasticities]
+        ranges = [
+            [name, self.best[name], *([", ".join(map(cell, within)), None] if name in self.choices else within)]
+            for name, within in self.ranges.items()
+        ]
+        tables = [
+            Table("Elasticity of the cost", ["input", *columns], rows, 4),
+            Table("Within 1% of the best cost", ["variable", "best", "from", "to"], ranges, 4),
+        ]
+        return [table for table in tables if table.rows]
+
+    def notes(self) -> list[str]:
+        said = ["An elasticity is the change of the cost, in per cent, for 1% more of an input."]
+        if self.reoptimized:
+            said.append("A constraint binds, so the re-optimized column lets the rates move to keep it.")
+        if stuck := [name for name, value in self.elasticities.items() if math.isnan(value)]:
+            said.append(f"These cannot change by themselves: {', '.join(stuck)}.")
+        return said + ["Each range keeps the other variables at their best, and every constraint."] * bool(self.ranges)
+
+
+def sensitivity(problem: Problem, best: Result | None = None) -> Sensitivity:
+    """At `best`, which is by default what `minimize` finds."""
+    best = best or minimize(problem)
+    prices = np.array(best.evidence.multipliers if best.evidence else [])
+    scope, scale = Scope(problem.definition, best.variables), abs(best.cost) or math.nan
+    centre = _outcome(scope)
+    inputs, slopes = {}, {}
+    for name, whole in scope.values.items():
+        field = problem.definition.fields.get(name)
+        if name in best.variables:
+            continue
+        for path, value in _reals(whole, field.kind if field else Kind(float), []):
+            moved = [{**best.variables, name: with_part(whole, path, value * (1 + step))} for step in (-STEP, STEP)]
+            key = ".".join([name, *path])
+            inputs[key], slopes[key] = value, _slope(problem, centre, moved) / scale
+    if len(best.terms) > 1:
+        for name, term in best.terms.items():  # for the prices that are written into a term
+            inputs[f"cost.{name}"], slopes[f"cost.{name}"] = term, np.eye(1, len(centre))[0] * term / scale
+    adapted = {key: float(slope[0] + prices @ slope[1:]) for key, slope in slopes.items()} if prices.any() else {}
+    order = sorted(slopes, key=lambda key: -np.nan_to_num(abs(adapted.get(key, slopes[key][0])), nan=-1))
+    ranges = {name: _range(problem, best, name) for name in problem.cube.names}
+    choices = [name for name in ranges if problem.variables[name].choices]
+    return Sensitivity(inputs, {key: float(slopes[key][0]) for key in order}, adapted, best.variables, ranges, choices)
+
+
+def _reals(value: Any, kind: Kind, path: list[str]) -> Iterator[tuple[list[str], float]]:
+    if kind.base is Time or isinstance(value, Time):
+        parts, fields = value if isinstance(value, Mapping) else value.as_dict(), Time.read(value).fields()
+        for key, part in parts.items():
+            yield from _reals(part, fields[key].kind if key in fields else Kind(float), [*path, key])
+    elif isinstance(value, tuple | list) and not hasattr(value, "_fields"):
+        for i, item in enumerate(value):
+            yield from _reals(item, kind.item(i) if kind.base in (tuple, list) else kind, [*path, str(i + 1)])
+    elif isinstance(value, int | float) and not isinstance(value, bool):
+        if kind.base is float or (kind.base is not int and isinstance(value, float)):
+            yield path, float(value)
+
+
+def _outcome(scope: Scope) -> np.ndarray:
+    """The cost, then each constraint's excess."""
+    with np.errstate(all="ignore"):
+        return np.array([total(scope.terms()), *(scope.excess(*limit) for limit in scope.definition.constraints)], float)
+
+
+def _slope(problem: Problem, centre: np.ndarray, moved: list[dict[str, Any]]) -> np.ndarray:
+    """A central difference, or a one-sided one where the input is at the end of its range."""
+    sides = []
+    for sign, values in zip((-1, 1), moved):
+        try:
+            scope = Scope(problem.definition, values)
+            if (scope.model.stability() or [0])[0] < 1:
+                sides.append(sign * (_outcome(scope) - centre) / STEP)
+        except OptqError:
+            continue
+    return np.mean(sides, axis=0) if sides else centre * math.nan
+
+
+def _range(problem: Problem, best: Result, name: str) -> list[Any]:
+    variable, design, column = problem.variables[name], problem.design(best.variables), list(problem.variables).index(name)
+
+    def within(numbers: np.ndarray) -> np.ndarray:
+        designs = np.tile(design, (len(numbers), 1))
+        designs[:, column] = numbers
+        rows = problem.evaluator(designs)
+        return (rows[COST] <= best.cost + MARGIN * abs(best.cost)) & (rows[2:] <= 0).all(axis=0)
+
+    def edge(inside: float, bound: float) -> float:
+        for _ in range(60 if variable.integer else 9):
+            # Each new integer may be a new chain, so those are tried sparingly, the nearest first.
+            steps = np.array([min(1 / max(abs(bound - inside), 1), 0.5), 0.5, 1]) if variable.integer else np.linspace(0, 1, 33)[1:]
+            numbers = variable.nearest(inside * (1 - steps) + bound * steps)
+            good = within(numbers)
+            if good.all():
+                return bound
+            first = good.argmin()
+            inside, bound = numbers[first - 1] if first else inside, numbers[first]
+            if variable.integer and abs(bound - inside) <= 1:
+                break
+        return inside
+
+    numbers = variable.listed[within(variable.listed)] if variable.choices else [edge(design[column], b) for b in variable.bounds]
+    return [variable.value(number) for number in numbers]

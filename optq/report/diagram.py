@@ -1,0 +1,109 @@
+"""The state-transition diagram of a MarkovModel."""
+
+import dataclasses
+import enum
+from collections import Counter
+from typing import Annotated, Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, FancyArrowPatch
+
+from optq.errors import InputError, user_code
+from optq.markov.explore import explore
+from optq.markov.model import MarkovModel
+from optq.parameters import Range, read_arguments
+from optq.report.style import COLOURS, figure, label, styled
+
+MAX_STATES = 80
+LABELLED = 60  # with more arrows, only those that leave one column show their rates
+SPACING = np.array([1.5, -1.0])  # inches
+RADIUS = 0.17
+
+
+def diagram(model: MarkovModel, columns: int = 6) -> Figure:
+    """The states nearest the start, with the rates between them. A down state is shaded, and the start has a thick rim.
+
+    The first whole number in a state gives its column, and the rest its row. At most `columns` are drawn.
+    """
+    (columns,) = read_arguments(columns=(columns, Annotated[int, Range(1, 30)]))
+    if not isinstance(model, MarkovModel):
+        raise InputError(f"{type(model).__name__} has no states to draw. Give an instance of a MarkovModel.")
+    with user_code("start()"):
+        start = model.start()
+    kept, cut = {start}, set()
+
+    def nearby(state: Any) -> Any:
+        for target, rate in model.transitions(state) or ():
+            if rate != 0 and target not in kept:
+                if len(kept) == MAX_STATES or len({_split(s)[0] for s in (*kept, target)}) > columns:
+                    cut.add(state)
+                    continue
+                kept.add(target)
+            yield target, rate
+
+    states, chain, _ = explore(nearby, [start])
+    with styled(), user_code("is_up()"):
+        return _drawn(states, chain.rates().tocoo(), [bool(model.is_up(state)) for state in states], bool(cut))
+
+
+def _split(state: Any) -> tuple[int | None, str, str]:
+    """The column, the name of what it counts, and the row."""
+    if dataclasses.is_dataclass(state):
+        parts = {field.name: getattr(state, field.name) for field in dataclasses.fields(state)}
+    elif isinstance(state, tuple):
+        parts = dict(zip(getattr(state, "_fields", None) or [f"part {i + 1}" for i in range(len(state))], state))
+    else:
+        parts = {"state": state}
+    name = next((name for name, part in parts.items() if type(part) is int), "")
+    column = parts.pop(name, None)
+    words = (p.name if isinstance(p, enum.Enum) else p if isinstance(p, str) else f"{n} {p}" for n, p in parts.items())
+    return column, name, ", ".join(words)
+
+
+def _drawn(states: list[Any], rates: Any, up: list[bool], cut: bool) -> Figure:
+    counts, names, kinds = zip(*map(_split, states))
+    columns, rows = sorted(set(counts) - {None}), list(dict.fromkeys(kinds))
+    if None in counts:  # nothing to count by, so a ring
+        turns = np.pi - np.arange(len(states)) * 2 * np.pi / len(states)
+        places = np.column_stack((np.cos(turns), np.sin(turns))) * max(1.2, 0.25 * len(states))
+    else:
+        places = np.array([(columns.index(count), rows.index(kind)) for count, kind in zip(counts, kinds)]) * SPACING
+    low = places.min(axis=0) - [1.0 + 0.08 * min(max(map(len, rows)), 20), 0.9]
+    high = places.max(axis=0) + np.array([1.0, 0.9])
+    drawing = figure(high[1] - low[1], high[0] - low[0])
+    drawing.set_layout_engine("none")
+    axes = drawing.add_axes((0, 0, 1, 1), xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    axes.set_axis_off()
+    circles = [
+        axes.add_patch(Circle(place, RADIUS, facecolor="white" if working else "#cfcfcf", edgecolor="black", linewidth=1 if k else 2.2, zorder=3))
+        for k, (place, working) in enumerate(zip(places, up))
+    ]
+    centred: Any = {"ha": "center", "va": "center", "zorder": 4}
+    for place, count, kind in zip(places, counts, kinds):
+        if None in counts:
+            axes.text(*place * (1 + 0.5 / np.hypot(*place)), label(kind or count, 14), **centred)
+        else:
+            axes.text(*place, str(count), fontsize=9, **centred)
+    if None not in counts:
+        for k, kind in enumerate(rows):
+            axes.text(-0.65, k * SPACING[1], label(kind, 20), ha="right", va="center")
+            axes.text(high[0] - 0.3, k * SPACING[1], "…" * cut, **centred)
+        axes.text(places[:, 0].max() / 2, low[1] + 0.25, f"{label(names[0])} →", **centred)
+    chosen = Counter(counts[i] for i in rates.row).most_common(1)
+    for i, j, rate in zip(rates.row, rates.col, rates.data):
+        named = rates.nnz <= LABELLED or counts[i] == chosen[0][0]
+        way = places[j] - places[i]
+        length = np.hypot(*way)
+        bend = -(0.12 + 0.05 * length) / length * (2.2 if length > 1.6 and 0 in way else 1.4)
+        colour = COLOURS[int(np.sign(way[0])) % 3] if named else "#c4c4c4"
+        axes.add_patch(FancyArrowPatch(
+            places[i], places[j], patchA=circles[i], patchB=circles[j], connectionstyle=f"arc3,rad={bend}", arrowstyle="-|>",
+            mutation_scale=9, linewidth=0.8, color=colour, zorder=1 + named, shrinkA=0, shrinkB=0,
+        ))  # fmt: skip
+        if named:
+            t = 0.5 if 0 in way else 0.35
+            spot = places[i] + t * way + 2 * t * (1 - t) * bend * np.array([way[1], -way[0]])
+            box = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
+            axes.text(*spot, f"{rate:.3g}", fontsize=7.5, color=colour, bbox=box, **centred)
+    return drawing

@@ -1,0 +1,127 @@
+"""An output folder: locked while in use, written atomically, and never losing a file that was there."""
+
+import hashlib
+import json
+import os
+import shutil
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path, PurePosixPath
+from typing import Any, Self
+
+import filelock
+
+from optq.errors import InputError, OptqError, notice
+
+OWN = ".optq"
+MANIFEST = f"{OWN}/manifest.json"
+
+
+def digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:20]
+
+
+class Folder:
+    """The manifest says which study the results are of, and has the digest of each file that optq wrote."""
+
+    def __init__(self, path: str | os.PathLike[str]) -> None:
+        self.path = Path(path).expanduser()
+
+    def __enter__(self) -> Self:
+        try:
+            (self.path / OWN).mkdir(parents=True, exist_ok=True)
+            self._lock = filelock.FileLock(self.path.resolve() / OWN / "lock", is_singleton=True)
+            try:
+                self._lock.acquire(timeout=0)
+            except filelock.Timeout:
+                notice(f"Another optq is using {self.path}, so this one waits for it.")
+                self._lock.acquire()
+        except OSError as error:
+            raise InputError(f"cannot hold results: {error.strerror}. Choose another folder.", str(self.path)) from None
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._lock.release()
+
+    def write(self, name: str, data: bytes) -> None:
+        with self._reporting():
+            temporary, path = self.path / OWN / "partial", self.path / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                with temporary.open("wb") as file:
+                    file.write(data)
+                    file.flush()
+                    os.fsync(file.fileno())
+                temporary.replace(path)
+            finally:
+                temporary.unlink(missing_ok=True)
+
+    def require_free(self, names: Any) -> None:
+        owned = self._manifest()["files"]
+        paths = {name: [self.path / part for part in PurePosixPath(name).parents] for name in names}
+        taken = [name for name in names if name not in owned and os.path.lexists(self.path / name)]
+        taken += [str(parent) for parents in paths.values() for parent in parents if parent.is_file()]
+        if taken:
+            raise InputError(
+                f"holds {', '.join(sorted(set(taken))[:5])}, which optq did not write and will not overwrite. Move "
+                "that away, or choose another folder.",
+                str(self.path),
+            )
+
+    def publish(self, files: Mapping[str, bytes], study: str | None = None) -> None:
+        """Writes `files`. With `study`, a digest of what was run, they replace all earlier ones."""
+        self.require_free(files)
+        manifest = self._manifest()
+        owned = manifest["files"]
+        with self._reporting():
+            present = {name: digest((self.path / name).read_bytes()) for name in owned if (self.path / name).is_file()}
+            edited = any(found not in owned[name] for name, found in present.items() if study or name in files)
+            if present and (edited or study not in (None, manifest["study"])):
+                self._set_aside(present, manifest["study"])
+                owned |= {name: [found] for name, found in present.items()}
+            # The manifest first allows both the old and the new of each file, so a crash at any point leaves it true.
+            fresh = {name: [digest(data)] for name, data in files.items()}
+            either = owned | {name: [*found, *owned.get(name, ())] for name, found in fresh.items()}
+            self._note(study or manifest["study"], either)
+            for name, data in files.items():
+                self.write(name, data)
+            for name in present.keys() - files.keys() if study else ():
+                (self.path / name).unlink()
+                with suppress(OSError):
+                    os.removedirs((self.path / name).parent)
+            self._note(study or manifest["study"], fresh if study else owned | fresh)
+
+    def _set_aside(self, present: dict[str, str], study: str) -> None:
+        written = time.strftime("%Y-%m-%d-%H%M%S", time.gmtime(max((self.path / n).stat().st_mtime for n in present)))
+        target = self.path / "earlier" / f"{written}-{digest(repr(present).encode())[:6]}"
+        if not target.exists():
+            copy = Folder(self.path / OWN / "copy")
+            shutil.rmtree(copy.path, ignore_errors=True)
+            (copy.path / OWN).mkdir(parents=True)
+            for name in present:
+                copy.write(name, (self.path / name).read_bytes())
+            copy._note(study, {name: [found] for name, found in present.items()})
+            target.parent.mkdir(exist_ok=True)
+            copy.path.rename(target)
+        notice(f"The earlier results are kept in {target}.")
+
+    def _manifest(self) -> dict[str, Any]:
+        with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
+            manifest = json.loads((self.path / MANIFEST).read_bytes())
+            inside = {n: list(found) for n, found in manifest["files"].items() if not Path(n).is_absolute() and ".." not in Path(n).parts}
+            return {"study": manifest["study"], "files": inside}
+        return {"study": "", "files": {}}
+
+    def _note(self, study: str, files: dict[str, list[str]]) -> None:
+        self.write(MANIFEST, json.dumps({"study": study, "files": files}).encode())
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            raise OptqError(
+                f"Cannot write to {self.path}: {error.strerror}. Put that right and run the same command again; the "
+                "runs stored so far are kept."
+            ) from error

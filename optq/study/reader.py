@@ -1,0 +1,195 @@
+"""Reads TOML as people save and type it, finds the line of each key, and reports every slip of syntax that it can."""
+
+import codecs
+import re
+import tomllib
+import unicodedata
+from pathlib import Path
+from typing import Any
+
+from optq import limits
+from optq.errors import InputError, Mistake, Mistakes, notice, shown
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
+}  # fmt: skip
+_LITERAL = re.compile(
+    r'''"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*'''
+    r"""|(?P<curly>[“”„‘’«][^“”‘’»"\n]*[“”‘’»"])""",
+    re.S,
+)
+_HOLE = "\0\x01*\\d+\x01"  # where a string or a comment stood
+_PART = rf"(?:[\w-]+|{_HOLE})"
+_KEY = rf"{_PART}(?:[ \t]*\.[ \t]*{_PART})*"
+_KEYS = re.compile(rf"^[ \t]*\[\[?[ \t]*(?P<table>{_KEY})(?=[ \t]*\]\]?[ \t]*(?:{_HOLE})?$)|(?:^|[{{,])[ \t]*(?P<key>{_KEY})(?=[ \t]*=)", re.M)
+_SPACES = {code: " " for code in (0xA0, 0x202F, 0x205F, 0x3000, *range(0x2000, 0x200B))}
+_TYPED = _SPACES | dict.fromkeys(map(ord, "−–"), "-") | dict.fromkeys(map(ord, "\u200b\u2060\ufeff\x1a"))
+MAX_NESTING = 20
+MAX_SLIPS = 30
+
+
+def read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}. Check the path.", str(path)) from None
+    if len(data) > limits.FILE_BYTES:
+        raise InputError(f"is larger than the limit of {limits.FILE_BYTES:,} bytes. Is it the right file?", str(path))
+    encoding = next((name for mark, name in _MARKS.items() if data.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    for attempt in [encoding, *["cp1252"] * (encoding == "utf-8")]:
+        try:
+            text = data.decode(attempt)
+        except UnicodeDecodeError:
+            continue
+        if re.search("[\0-\x08]", text):
+            break
+        if attempt != encoding:
+            notice(f"{path} is not UTF-8, so it is read as Windows-1252. If letters look wrong, save it as UTF-8.")
+        return unicodedata.normalize("NFC", re.sub("\r+\n?", "\n", text))
+    raise InputError("is not a text file. Save the study as plain text, in UTF-8.", str(path))
+
+
+class Document:
+    """`data` is the parsed text. `mistakes` are slips that did not stop the reading; the others raise."""
+
+    def __init__(self, text: str, name: str) -> None:
+        self.name, self.mistakes = name, Mistakes()
+        self._lines, self._held = text.split("\n"), [""]
+        self._keys: dict[str, int] = {}
+        bare = _LITERAL.sub(self._hold, text).translate(_TYPED)
+        bare = re.sub(r"(?<=[=\[,])(\s*[-+]?)\.(?=\d)", r"\g<1>0.", self._without_decimal_commas(bare))
+        self._index(bare)
+        self.data = self._parsed(self._restored(_KEYS.sub(_quoted, bare)).split("\n"))
+
+    def located(self, mistakes: list[Mistake]) -> InputError:
+        """All mistakes, in the order of the file, each with its line."""
+
+        def line(key: str) -> int:
+            parts = key.split(".")
+            prefixes = (".".join(parts[:count]) for count in range(len(parts), 0, -1))
+            return next((self._keys[prefix] for prefix in prefixes if prefix in self._keys), 0)
+
+        found = [(int(key), "", text) for key, text in self.mistakes] + [(line(key), key, text) for key, text in mistakes]
+        return InputError(
+            Mistake(self.name + f", line {number}" * bool(number) + f": {key}" * bool(key), text)
+            for number, key, text in sorted(found, key=lambda mistake: mistake[0])
+        )
+
+    def _slip(self, line: int, text: str) -> None:
+        self.mistakes.add(str(line), f"{shown(self._lines[min(line, len(self._lines)) - 1].strip())} {text}")
+        if len(self.mistakes) >= MAX_SLIPS:
+            raise self.located([])
+
+    def _hold(self, match: re.Match[str]) -> str:
+        literal = match[0]
+        if match["curly"]:
+            self._slip(_line(match), 'has curly quotes. Type straight ones: "like this".')
+            literal = f'"{literal[1:-1]}"'
+        self._held.append(literal)
+        return f"\0{len(self._held) - 1}\x01" + "\x02\n" * literal.count("\n")
+
+    def _restored(self, bare: str) -> str:
+        return re.sub("\0(\\d+)\x01(\x02\n)*", lambda hole: self._held[int(hole[1])], bare)
+
+    def _without_decimal_commas(self, bare: str) -> str:
+        def mend(match: re.Match[str]) -> str:
+            # In a list, 1,5 may be two numbers. It is a slip only beside a separator that is typed another way.
+            comma = re.search(r"(?<![\w.\0])\d+,\d+(?![\d.])", match[0])
+            if not comma or (match[0][0] == "[" and not re.search(r";|,\s+[^\s\]]|,0\d", match[0])):
+                return match[0]
+            remedy = "Write a decimal point, no thousands separator, and a comma and a space between items."
+            self._slip(_line(match), f"has {comma[0]}, with a decimal comma. {remedy}")
+            return re.sub(r"(?<=\d),(?=\d)", ".", match[0]).replace(";", ",")
+
+        return re.sub(r"=[ \t]*[-+]?\d+,\d+(?![\w.]*[ \t]*=)|\[[^\[\]{}]*\]", mend, bare)
+
+    def _index(self, bare: str) -> None:
+        table, outer, depth, seen = "", "", 0, 0
+        for number, line in enumerate(bare.split("\n"), 1):
+            for match in _KEYS.finditer(line):
+                parts = [self._restored(part.strip()).strip("\"'") for part in (match["table"] or match["key"]).split(".")]
+                if match["table"] and not depth:
+                    table = outer = ".".join(parts)
+                elif not depth and match.start() == 0:
+                    outer = ".".join(filter(None, [table, *parts]))
+                else:
+                    continue
+                for count in range(outer.count(".") + 1):
+                    self._keys.setdefault(outer.rsplit(".", count)[0], number)
+            for bracket in re.findall(r"[\[\]{}]", line):
+                depth = max(0, depth + (1 if bracket in "[{" else -1))
+                seen = max(seen, depth)
+            if max(seen, outer.count(".")) > MAX_NESTING:
+                self._slip(number, f"is nested more than {MAX_NESTING} deep. Close the brackets above it.")
+                raise self.located([])
+
+    def _parsed(self, lines: list[str]) -> dict[str, Any]:
+        whole = True
+        while True:
+            try:
+                data = tomllib.loads("\n".join(lines))
+            except ValueError as error:
+                found = re.fullmatch(r"(.*) \(at (?:line (\d+)|end).*\)", str(error), re.S)
+                cause = found[1] if found else "It has a number that is far too long"
+                number = int(found[2]) if found and found[2] else len("\n".join(lines).rstrip().split("\n"))
+                line = lines[number - 1]
+                repeated = any(word in cause for word in ("overwrite", "twice", "Duplicate", "redefine", "mutate"))
+                self._slip(number, "repeats a key or a section. Keep one." if repeated else _explained(cause, line))
+                # Without this line the rest can still be checked, unless it is part of something longer.
+                if not found or not found[2] or "=" not in line or '"""' in line or _unbalanced(line):
+                    raise self.located([]) from None
+                lines[number - 1], whole = "", whole and repeated and "inline" not in cause
+                continue
+            if not whole:
+                raise self.located([])
+            return data
+
+
+def _line(match: re.Match[str]) -> int:
+    return match.string.count("\n", 0, match.start()) + 1
+
+
+def _quoted(match: re.Match[str]) -> str:
+    """TOML wants quotes around a key with accents or Greek letters."""
+    return re.sub(r"[\w-]+", lambda word: word[0] if word[0].isascii() else f'"{word[0]}"', match[0])
+
+
+def _unbalanced(line: str) -> bool:
+    return line.count("[") != line.count("]") or line.count("{") != line.count("}") or line.rstrip().endswith(",")
+
+
+def _explained(cause: str, line: str) -> str:
+    value = line.partition("=")[2].strip()
+    if re.search("[“”„‘’]", line):
+        remedy = 'Type straight quotes, "like this", in place of the curly ones.'
+    elif "\\" in line:
+        remedy = "Write / in a path, or put the text in 'single quotes'."
+    elif re.search(r"\b(True|False|TRUE|FALSE)\b", value):
+        remedy = "Write true and false in small letters."
+    elif line.count('"') % 2 or "Unclosed" in cause or "Unterminated" in cause:
+        remedy = "Close each quote and bracket, here or above, put commas between items, and keep { … } on one line."
+    elif "=" not in line or "key" in cause:
+        remedy = "Write `name = value` or `[section]`, with no spaces in a name. A comment starts with #."
+    else:
+        remedy = 'Write a number plainly, as in 1500.5, and put a word or a formula in quotes, as in "2 * rate".'
+    return f"is not valid TOML ({cause[0].lower()}{cause[1:]}). {remedy}"
+
+
+def read_setting(text: str) -> tuple[str, Any]:
+    """From `name=value`. The value is TOML if it can be, and otherwise a word or a formula."""
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not (name and equals and value):
+        raise InputError(f"{shown(text)} must be name=value, as in service_rate=2.5.", "--set")
+    try:
+        document = Document(f"value = {value}", "--set")
+        if list(document.data) == ["value"] and not document.mistakes:
+            return name, document.data["value"]
+    except InputError:
+        pass
+    if value[0] in "[{":
+        raise InputError(f"{shown(value)} is no list or table. Write [1.5, 2], or {{dist = 'erlang', k = 2, mean = 1}}.", name)
+    return name, value

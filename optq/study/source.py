@@ -1,0 +1,103 @@
+"""A user's model file, with the modules beside it that it imports. It is kept as text, so that it can travel."""
+
+import dataclasses
+import hashlib
+import importlib.abc
+import importlib.machinery
+import importlib.util
+import linecache
+import sys
+import threading
+from functools import cache, reduce
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from optq.errors import InputError, suggest, user_code
+from optq.study.reader import read_text
+
+_IMPORTING = threading.RLock()
+
+
+@dataclasses.dataclass(frozen=True)
+class Source:
+    folder: str
+    files: tuple[tuple[str, str], ...]  # (path within the folder, text); the model's own file is first
+
+    def member(self, module: str, name: str) -> Any:
+        """A class or function, as a worker finds it again."""
+        return reduce(getattr, name.split("."), _modules(self)[module])
+
+
+def load_model(reference: str, folder: Path) -> tuple[Any, Source]:
+    """From "file.py:Name". This runs the file."""
+    file, colon, name = (part.strip() for part in reference.rpartition(":"))
+    if not (colon and name and file.endswith(".py")):
+        raise InputError(f"is '{reference}'. Name the file and the class in it, as in \"workshop.py:Workshop\".")
+    path = (folder / file.replace("\\", "/")).resolve()
+    if not path.is_file():
+        raise InputError(f"there is no file {path}. Give its path from the study file's folder.")
+    source, modules = _Importer(str(path.parent), {path.name: read_text(path)}, on_disk=True).run()
+    module = next(iter(modules.values()))
+    if not hasattr(module, name):
+        own = [key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
+        raise InputError(f"{path.name} defines no '{name}'. {suggest(name, own) if own else 'Define the model there.'}")
+    return getattr(module, name), source
+
+
+@cache
+def _modules(source: Source) -> dict[str, ModuleType]:
+    return _Importer(source.folder, dict(source.files), on_disk=False).run()[1]
+
+
+class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """Imports from `texts`, and with `on_disk` adds to them. It uses no cached bytecode, which can hide a quick edit."""
+
+    def __init__(self, folder: str, texts: dict[str, str], on_disk: bool) -> None:
+        self.folder, self.texts, self.on_disk = Path(folder), texts, on_disk
+        self.modules: dict[str, ModuleType] = {}
+
+    def run(self) -> tuple[Source, dict[str, ModuleType]]:
+        file, text = next(iter(self.texts.items()))
+        name = "optq_model_" + hashlib.sha256(f"{self.folder}{file}{text}".encode()).hexdigest()[:12]
+        with _IMPORTING, user_code(f"Loading {file}"):
+            for stale in [key for key, module in sys.modules.copy().items() if "__optq_source__" in getattr(module, "__dict__", ())]:
+                if not stale.startswith("optq_model_"):  # a neighbour of an earlier model, perhaps edited since
+                    del sys.modules[stale]
+            sys.meta_path.insert(sys.meta_path.index(importlib.machinery.PathFinder), self)  # type: ignore[arg-type]
+            try:
+                sys.modules[name] = module = importlib.util.module_from_spec(self._spec(name, file))
+                self.exec_module(module)
+            finally:
+                sys.meta_path.remove(self)
+                source = Source(str(self.folder), tuple(self.texts.items()))
+                for module in self.modules.values():
+                    vars(module)["__optq_source__"] = source
+        return source, self.modules
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> Any:
+        top, stem = name.partition(".")[0], name.replace(".", "/")
+        if (path and top not in self.modules) or (not path and self._installed(top)):
+            return None
+        for file in (f"{stem}/__init__.py", f"{stem}.py"):
+            if self.on_disk and file not in self.texts and (self.folder / file).is_file():
+                self.texts[file] = read_text(self.folder / file)
+            if file in self.texts:
+                return self._spec(name, file)
+        return None
+
+    def exec_module(self, module: ModuleType) -> None:
+        self.modules[module.__name__] = module
+        path = str(module.__file__)
+        text = self.texts[Path(path).relative_to(self.folder).as_posix()]
+        linecache.cache[path] = (len(text), None, text.splitlines(True), path)  # so that errors can quote the line
+        exec(compile(text, path, "exec"), vars(module))
+
+    def _installed(self, name: str) -> bool:
+        """So that a model called queue.py or numpy.py cannot stand in for the library."""
+        elsewhere = [entry for entry in sys.path if Path(entry).resolve() != self.folder]
+        return name == "optq" or importlib.machinery.PathFinder.find_spec(name, elsewhere) is not None
+
+    def _spec(self, name: str, file: str) -> Any:
+        package = [] if file.endswith("__init__.py") else None
+        return importlib.util.spec_from_file_location(name, self.folder / file, loader=self, submodule_search_locations=package)

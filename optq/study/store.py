@@ -1,0 +1,76 @@
+"""Finished runs, filed under a digest of all that could change them. A stale run is therefore never found."""
+
+import dataclasses
+import json
+from contextlib import suppress
+from functools import cache
+from importlib import metadata, resources
+from pathlib import Path
+
+import numpy as np
+
+from optq.analysis.compare import Entry
+from optq.errors import OptqError, notice
+from optq.optimizers.runs import Run
+from optq.problem.problem import Problem
+from optq.study.folder import OWN, Folder, digest
+from optq.study.results import FORMAT, as_json
+from optq.study.source import Source
+
+PACKAGES = ("optq", "numpy", "scipy", "numba", "optuna", "mealpy", "pyswarms")
+
+
+@cache
+def versions() -> dict[str, str]:
+    return {name: metadata.version(name) for name in PACKAGES}
+
+
+def fingerprint(problem: Problem, source: Source | None) -> str:
+    """Besides the text, it takes in the cost of a few designs, which shows a change in a data file that a model reads."""
+    model = problem.definition.model
+    code = source.files if source else _code_of(model.__module__)
+    try:
+        points = np.random.default_rng(0).random((8, len(problem.cube.names)))
+        points[:, [variable.discrete for variable in problem.cube.variables]] = 0.5  # one shape is enough
+        costs = [f"{number:.10g}" for number in problem.evaluator(problem.cube.designs(points)).ravel()]
+    except OptqError:
+        costs = []
+    parts = [FORMAT, versions(), model.__qualname__, code, problem.sections, problem.definition.defaults, costs]
+    return digest(as_json(parts).encode())
+
+
+def _code_of(module: str) -> str:
+    package, _, name = module.rpartition(".")
+    with suppress(OSError, ImportError, TypeError, ValueError):
+        return Path(str(resources.files(package) / f"{name}.py")).read_text(encoding="utf-8")
+    return module
+
+
+class RunStore:
+    def __init__(self, folder: Folder, problem: str, seed: int) -> None:
+        self.folder, self.problem, self.seed = folder, problem, seed
+
+    def load(self, entry: Entry) -> list[Run]:
+        runs: dict[int, Run] = {}
+        for path in sorted((self.folder.path / self._shelf(entry)).glob("*.json")):
+            try:
+                check, _, text = path.read_bytes().partition(b",\n")
+                if check != self._check(text):
+                    raise ValueError
+                runs |= {run["run"]: Run(**run) for run in json.loads(text[:-1])}
+            except (OSError, ValueError):
+                notice(f"{path} is damaged, so its runs are done again.")
+        return [run for number, run in runs.items() if number <= entry.runs]
+
+    def save(self, entry: Entry, runs: list[Run]) -> None:
+        text = as_json([dataclasses.asdict(run) for run in runs], None).encode() + b"]"
+        self.folder.write(f"{self._shelf(entry)}/{runs[0].run}-{runs[-1].run}.json", self._check(text) + b",\n" + text)
+
+    @staticmethod
+    def _check(text: bytes) -> bytes:
+        return f'["{digest(text)}"'.encode()
+
+    def _shelf(self, entry: Entry) -> str:
+        code = _code_of(type(entry.optimizer).__module__)
+        key = [self.problem, self.seed, entry.label, entry.given, code, entry.evaluations]
+        return f"{OWN}/runs/{digest(as_json(key).encode())}"
