@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
+from optq.models.retrial_simulation import simulate_maintenance
 
 from optq import Positive, Rate, Stability, Time
-from optq.models.retrial_simulation import simulate_maintenance
 from optq.transforms import FirstBreakdown, RetrialModel, Series
 
 MODES = ("idle", "busy", "repair", "maintenance")
@@ -51,7 +51,7 @@ class RetrialMaintenance(RetrialModel):
             "failure_frequency": self.breakdown_rate * p["p_busy"],
         }
 
-    def orbit_transform(self, z: np.ndarray) -> np.ndarray:
+    def orbit_transform(self, z: np.ndarray) -> Any:
         return sum(self._parts(z)) / sum(self._parts(1.0))
 
     def first_breakdown(self) -> FirstBreakdown:

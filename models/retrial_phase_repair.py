@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 import numpy as np
+from optq.models.retrial_simulation import simulate_phase_repair
 
 from optq import InputError, Range, Rate, Stability, Time
-from optq.models.retrial_simulation import simulate_phase_repair
 from optq.transforms import FirstBreakdown, RetrialModel, Series, integrate
 
 
@@ -80,7 +80,7 @@ class RetrialPhaseRepair(RetrialModel):
             "mean_cycle": lambda: 1 / (self.arrival_rate * p_empty()),
         }
 
-    def orbit_transform(self, z: np.ndarray) -> np.ndarray:
+    def orbit_transform(self, z: np.ndarray) -> Any:
         return sum(self._parts(z, self._idle(z))) / sum(self._parts(1.0, 1.0))
 
     def first_breakdown(self) -> FirstBreakdown:
@@ -100,7 +100,7 @@ class RetrialPhaseRepair(RetrialModel):
         return np.divide(self.arrival_rate, self.retrial_rate)
 
     def _service(self, y: Any) -> tuple[Any, Any, list[Any]]:
-        """At z = 1 − y: (1 − K)/y, where K counts the arrivals in a whole service, and the tail transforms of its parts."""
+        """At z = 1 − y: (1 − K)/y, where K counts the arrivals in a whole service, and its parts' tail transforms."""
         rate, *repair_rates = self.arrival_rates()
         stages, per_breakdown = [], 0.0
         for time, arrival in zip((self.setup, *self.repair_phases), repair_rates):

@@ -51,8 +51,8 @@ _HOMES = {
 __all__ = [
     "AccuracyError", "Count", "InfeasibleError", "InputError", "MarkovModel", "Model", "NonNegative", "Notice",
     "OptqError", "Positive", "Probability", "Problem", "Range", "Rate", "Stability", "Time", "UnstableError",
-    "check_optimizer", "compare", "diagram", "figures", "friedman", "load_results", "load_study", "minimize", "sensitivity",
-    "sweep", "tradeoff", "verify", "write_report",
+    "check_optimizer", "compare", "diagram", "figures", "friedman", "load_results", "load_study", "minimize",
+    "sensitivity", "sweep", "tradeoff", "verify", "write_report",
 ]  # fmt: skip
 
 

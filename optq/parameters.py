@@ -181,7 +181,7 @@ class Checked:
         if "_fields" not in cls.__dict__:
             with user_code(f"Reading the annotations of {cls.__name__}"):
                 hints = typing.get_type_hints(cls, include_extras=True)
-            declared = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
+            declared: Any = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
             for name in hints.keys() - {"_fields", *(field.name for field in declared)}:
                 if typing.ClassVar not in (hints[name], get_origin(hints[name])):
                     raise InputError(f"{cls.__name__} declares '{name}'. Put @dataclass(frozen=True) above the class.")

@@ -7,17 +7,20 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import count
 from typing import Any
 
 _LATEX = {
-    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$", "|": "$|$",
-    "[": "{[}", "]": "{]}", "*": "{*}", "≥": r"$\geq$", "≤": r"$\leq$", "×": r"$\times$", "·": r"$\cdot$", "−": "$-$",
-    "∞": r"$\infty$", "–": "--", "—": "---", "…": r"\ldots{}", "’": "'", "µ": r"$\mu$", "€": r"\texteuro{}", "£": r"\pounds{}",
-    **{sign: "\\" + sign for sign in "&%$#_{}"},
+    "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": "$<$", ">": "$>$",
+    "|": "$|$", "[": "{[}", "]": "{]}", "*": "{*}", "≥": r"$\geq$", "≤": r"$\leq$", "×": r"$\times$", "·": r"$\cdot$",
+    "−": "$-$", "∞": r"$\infty$", "–": "--", "—": "---", "…": r"\ldots{}", "’": "'", "µ": r"$\mu$",
+    "€": r"\texteuro{}", "£": r"\pounds{}", **{sign: "\\" + sign for sign in "&%$#_{}"},
 }  # fmt: skip
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma sigma tau upsilon phi chi psi omega"
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma sigma tau upsilon phi "
+    "chi psi omega"
+)
 _LATEX |= {chr(0x3B1 + i): f"$\\{name}$" for i, name in enumerate(_GREEK.split()) if name != "-"}
 _LATEX |= {letter: "$\\" + _LATEX[letter.lower()][2:].capitalize() for letter in "ΓΔΘΛΞΠΣΦΨΩ"}
 
@@ -27,13 +30,14 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]", " ", text)
 
 
-def cell(value: Any, digits: int = 6) -> str:
+def cell(value: Any, digits: int | str = 6) -> str:
+    """A float gets so many significant digits, or a format such as ".1f"."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return "–"
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value:.{digits}g}".replace("inf", "∞")
+        return format(value, digits if isinstance(digits, str) else f".{digits}g").replace("inf", "∞")
     return printable(str(value))
 
 
@@ -45,6 +49,7 @@ class Table:
     columns: list[str]
     rows: list[list[Any]]
     digits: int = 6
+    formats: dict[str, str] = field(default_factory=dict)  # for the columns that `digits` does not suit
 
     def __getitem__(self, column: str) -> list[Any]:
         if column not in self.columns:
@@ -62,7 +67,8 @@ class Table:
         return [not any(isinstance(row[i], str | bool) for row in self.rows) for i in range(len(self.columns))]
 
     def cells(self) -> list[list[str]]:
-        return [[cell(value, self.digits) for value in row] for row in self.rows]
+        digits = [self.formats.get(column, self.digits) for column in self.columns]
+        return [list(map(cell, row, digits)) for row in self.rows]
 
     def __repr__(self) -> str:
         lines, numeric = [[cell(name) for name in self.columns], *self.cells()], self.numeric
@@ -143,6 +149,12 @@ class Presented:
     def _repr_html_(self) -> str:
         first, *notes = (f"<p>{html.escape(text)}</p>" * bool(text) for text in [self.headline(), *self.notes()])
         return "".join([first, *(table._repr_html_() for table in self.tables()), *notes])
+
+
+def aligned(largest: float, digits: int = 9) -> str:
+    """The format that gives `largest` so many digits, and lines up the decimal points of smaller numbers."""
+    plain = 1e-3 < abs(largest) < 10.0**digits
+    return f".{max(0, digits - 1 - math.floor(math.log10(abs(largest))))}f" if plain else f".{digits}g"
 
 
 def settings(values: dict[str, Any]) -> str:

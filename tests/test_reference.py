@@ -5,12 +5,12 @@ import json
 import math
 
 import pytest
+from optq.models.retrial_maintenance import RetrialMaintenance
+from optq.models.retrial_phase_repair import RetrialPhaseRepair
 from support import DATA, exponential
 
 import optq
 from optq.catalogue import model_class
-from optq.models.retrial_maintenance import RetrialMaintenance
-from optq.models.retrial_phase_repair import RetrialPhaseRepair
 
 CASES = json.loads((DATA / "measures.json").read_text())
 

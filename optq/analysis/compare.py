@@ -77,7 +77,9 @@ class Contest(Checked):
                 if any(other.label == entries[-1].label for other in entries[:-1]):
                     raise InputError(f"'{entries[-1].label}' is there twice. Remove one, or give it a `label`.")
         if (total := sum(entry.runs * entry.evaluations for entry in entries)) > limits.TOTAL_EVALUATIONS:
-            mistakes.add("runs", f"runs × evaluations is {total:,}, and the limit is {limits.TOTAL_EVALUATIONS:,}. Lower one.")
+            mistakes.add(
+                "runs", f"runs × evaluations is {total:,}, and the limit is {limits.TOTAL_EVALUATIONS:,}. Lower one."
+            )
         mistakes.raise_any()
         return entries
 
@@ -107,7 +109,7 @@ def compare(
     workers: int = 1,
     scheduler: str | None = None,
 ) -> Comparison:
-    """Each optimizer is a name, an object, or a dict of `name`, options, and its own `label`, `runs` or `evaluations`."""
+    """An optimizer is a name, an object, or a dict of `name`, options, and a `label`, `runs` or `evaluations`."""
     contest = Contest(optimizers, runs, evaluations, seed, target)
     entries = contest.entries()
     best = minimize(problem, seed=contest.seed)

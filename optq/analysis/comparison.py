@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from optq.analysis.statistics import SIGNIFICANCE, effect_size, holm, mann_whitney
 from optq.optimizers.runs import Run
-from optq.table import Presented, Table, cell
+from optq.table import Presented, Table, aligned, cell
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -60,11 +60,13 @@ class Comparison(Presented):
             spread = float(costs.std(ddof=1)) if len(runs) > 1 and np.isfinite(costs).all() else math.nan
             spent = float(np.minimum(hits, [run.evaluations for run in runs]).sum())
             rows.append([
-                name, len(runs), self.budget(name), float(costs.min()), lower, median, upper, float(costs.mean()), spread,
-                float(self.gap(median)), reached / len(runs), spent / reached if reached else math.inf,
+                name, len(runs), self.budget(name), float(costs.min()), lower, median, upper, float(costs.mean()),
+                spread, float(self.gap(median)), reached / len(runs), spent / reached if reached else math.inf,
                 sum(run.seconds for run in runs) / len(runs),
             ])  # fmt: skip
-        columns = "optimizer runs evaluations best q1 median q3 mean std median_gap success expected_evaluations seconds"
+        columns = (
+            "optimizer runs evaluations best q1 median q3 mean std median_gap success expected_evaluations seconds"
+        )
         return Table("Optimizers", columns.split(), rows, 9)
 
     @cached_property
@@ -79,15 +81,14 @@ class Comparison(Presented):
         return Table("Pairs of optimizers", ["first", "second", "evaluations", "p", "p_holm", "A", "effect"], rows, 3)
 
     def tables(self) -> list[Table]:
-        costs = [[*row[:1], *row[3:8], float(f"{row[8]:.2g}")] for row in self.summary.rows]
-        speed = [
-            [*row[:3], float(f"{row[9]:.2g}"), round(100 * row[10]), row[11] if row[11] == math.inf else round(row[11]), row[12]]
-            for row in self.summary.rows
-        ]
-        headings = ["optimizer", "runs", "budget", "median gap", "success %", "expected evaluations", "s a run"]
+        costs = [[row[0], *row[3:9]] for row in self.summary.rows]
+        spread = dict.fromkeys(["best", "q1", "median", "q3", "mean"], aligned(self.best_known))
+        speed = [[*row[:3], row[9], 100 * row[10], *row[11:]] for row in self.summary.rows]
+        speeds = {"median gap": ".1e", "success %": ".0f", "expected evaluations": ".0f", "s a run": ".2g"}
+        reaching = f"Reaching a gap of {self.target:g} from {cell(self.best_known, 9)}"
         return [
-            Table("Final costs", ["optimizer", "best", "q1", "median", "q3", "mean", "std"], costs, 9),
-            Table(f"Reaching a gap of {self.target:g} from {cell(self.best_known, 9)}", headings, speed, 2),
+            Table("Final costs", ["optimizer", *spread, "std"], costs, 2, spread),
+            Table(reaching, ["optimizer", "runs", "budget", *speeds], speed, formats=speeds),
         ]
 
     def notes(self) -> list[str]:
@@ -103,7 +104,9 @@ class Comparison(Presented):
         after = f"after {budget:,} evaluations"
         if p < SIGNIFICANCE:
             winner, loser = (a, b) if chance > 0.5 else (b, a)
-            return f"{winner} beats {loser} {after}: a {effect} effect (A = {max(chance, 1 - chance):.2f}, p = {p:.1g})."
+            return (
+                f"{winner} beats {loser} {after}: a {effect} effect (A = {max(chance, 1 - chance):.2f}, p = {p:.1g})."
+            )
         if max(self.hits(a).max(), self.hits(b).max()) <= budget:
             means = " and ".join(f"{self.hits(name).mean():,.0f}" for name in (a, b))
             return f"{a} and {b} tie {after}: every run reached the target, on average in {means}."

@@ -9,11 +9,11 @@ import numpy as np
 
 from optq.errors import OptqError
 from optq.optimizers.minimize import Result, minimize
+from optq.parameters import Kind
 from optq.problem.definition import with_part
 from optq.problem.evaluator import COST, total
 from optq.problem.problem import Problem
 from optq.problem.scope import Scope
-from optq.parameters import Kind
 from optq.table import Presented, Table, cell
 from optq.transforms.times import Time
 
@@ -93,15 +93,16 @@ def _reals(value: Any, kind: Kind, path: list[str]) -> Iterator[tuple[list[str],
     elif isinstance(value, tuple | list) and not hasattr(value, "_fields"):
         for i, item in enumerate(value):
             yield from _reals(item, kind.item(i) if kind.base in (tuple, list) else kind, [*path, str(i + 1)])
-    elif isinstance(value, int | float) and not isinstance(value, bool):
-        if kind.base is float or (kind.base is not int and isinstance(value, float)):
-            yield path, float(value)
+    elif (isinstance(value, float) and kind.base is not int) or (type(value) is int and kind.base is float):
+        yield path, float(value)
 
 
 def _outcome(scope: Scope) -> np.ndarray:
     """The cost, then each constraint's excess."""
     with np.errstate(all="ignore"):
-        return np.array([total(scope.terms()), *(scope.excess(*limit) for limit in scope.definition.constraints)], float)
+        return np.array(
+            [total(scope.terms()), *(scope.excess(*limit) for limit in scope.definition.constraints)], float
+        )
 
 
 def _slope(problem: Problem, centre: np.ndarray, moved: list[dict[str, Any]]) -> np.ndarray:
@@ -118,7 +119,11 @@ def _slope(problem: Problem, centre: np.ndarray, moved: list[dict[str, Any]]) ->
 
 
 def _range(problem: Problem, best: Result, name: str) -> list[Any]:
-    variable, design, column = problem.variables[name], problem.design(best.variables), list(problem.variables).index(name)
+    variable, design, column = (
+        problem.variables[name],
+        problem.design(best.variables),
+        list(problem.variables).index(name),
+    )
 
     def within(numbers: np.ndarray) -> np.ndarray:
         designs = np.tile(design, (len(numbers), 1))
@@ -129,7 +134,11 @@ def _range(problem: Problem, best: Result, name: str) -> list[Any]:
     def edge(inside: float, bound: float) -> float:
         for _ in range(60 if variable.integer else 9):
             # Each new integer may be a new chain, so those are tried sparingly, the nearest first.
-            steps = np.array([min(1 / max(abs(bound - inside), 1), 0.5), 0.5, 1]) if variable.integer else np.linspace(0, 1, 33)[1:]
+            steps = (
+                np.array([min(1 / max(abs(bound - inside), 1), 0.5), 0.5, 1])
+                if variable.integer
+                else np.linspace(0, 1, 33)[1:]
+            )
             numbers = variable.nearest(inside * (1 - steps) + bound * steps)
             good = within(numbers)
             if good.all():
@@ -140,5 +149,9 @@ def _range(problem: Problem, best: Result, name: str) -> list[Any]:
                 break
         return inside
 
-    numbers = variable.listed[within(variable.listed)] if variable.choices else [edge(design[column], b) for b in variable.bounds]
+    numbers = (
+        variable.listed[within(variable.listed)]
+        if variable.choices
+        else [edge(design[column], b) for b in variable.bounds]
+    )
     return [variable.value(number) for number in numbers]

@@ -13,7 +13,7 @@ SIGNIFICANCE = 0.05
 
 
 def mann_whitney(a: np.ndarray, b: np.ndarray) -> tuple[float, float]:
-    """The two-sided p-value, and Vargha and Delaney's A: the chance that a value of `a` is lower, ties counting half."""
+    """The two-sided p-value, and Vargha and Delaney's A: the chance that `a` is lower, ties counting half."""
     from scipy.stats import mannwhitneyu
 
     ranks = np.unique(np.concatenate((a, b)), return_inverse=True)[1]  # so that infinities tie

@@ -67,12 +67,15 @@ class SweepPlan:
     """A sweep, checked and ready to run. Each input that it varies has become a variable of `problem`."""
 
     def __init__(self, problem: Problem, vary: Any, show: Any, optimize: bool, fixed: Mapping[str, Any] | None) -> None:
-        self.optimize, self.clock = optimize, None
+        self.optimize = optimize
+        self.clock: str | None = None
         with at_key("set"):
             self.base = problem = problem.updated(fixed or {})
         vary = flattened(vary, _is_span) if isinstance(vary, Mapping) else {}
         if len(vary) not in (1, 2):
-            raise InputError("must name one or two inputs, as in { spares = [1, 2], time = { min = 0, max = 9 } }.", "vary")
+            raise InputError(
+                "must name one or two inputs, as in { spares = [1, 2], time = { min = 0, max = 9 } }.", "vary"
+            )
         self.axes: dict[str, list[Any]] = {}
         self.names: list[str] = []
         mistakes = Mistakes()
@@ -143,8 +146,17 @@ class SweepPlan:
         for name in chosen:
             values[name] = [math.nan if gone else problem.evaluator.values(x)[name] for x, gone in zip(designs, blank)]
         fixed = {name: held[name] for name in others if name not in chosen}
-        axes = {key: [v if isinstance(v, int | float | str) else cell(v) for v in axis] for key, axis in self.axes.items()}
-        return Sweep(title or f"{', '.join(self.show)} by {' and '.join(axes)}", axes, values, status.tolist(), fixed, self.optimize)
+        axes = {
+            key: [v if isinstance(v, int | float | str) else cell(v) for v in axis] for key, axis in self.axes.items()
+        }
+        return Sweep(
+            title or f"{', '.join(self.show)} by {' and '.join(axes)}",
+            axes,
+            values,
+            status.tolist(),
+            fixed,
+            self.optimize,
+        )
 
 
 def _is_span(given: Mapping[str, Any]) -> bool:

@@ -1,6 +1,7 @@
 """The Pareto front of cost against a measure: the cheapest design for each level of it."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Annotated, Any, NamedTuple
@@ -72,7 +73,7 @@ class TradeoffPlan(Checked):
 
     def run(self, problem: Problem, seed: int) -> Tradeoff:
         measure, sign = self.checked(problem), 1 if self.minimize is None else -1
-        on_it = (name for name, sides in problem.definition.constraints if sides[int(sign > 0)].root == measure.root)
+        on_it = (name for name, sides in problem.definition.constraints if sides[:2][sign > 0].root == measure.root)
         dropped = list(dict.fromkeys(on_it))
         kept = {name: text for name, text in problem.sections["constraints"].items() if name not in dropped}
         free = problem.with_sections(constraints=kept)
@@ -112,8 +113,11 @@ def _filled(first: _Point, extreme: _Point, at: Any, count: int) -> list[_Point]
     points = [first, at(first.value + REACH * span) or extreme._replace(level=extreme.value)]
     rise = max(points[1].cost - first.cost, 1e-300)
     for _ in range(4 * count):
-        gaps = [(b.level - a.value) / span for a, b in zip(points, points[1:])]
-        lengths = [math.hypot(g, (b.cost - a.cost) / rise * min(1, 100 * g)) * (g > 1e-6) for g, a, b in zip(gaps, points, points[1:])]
+        gaps = [(b.level - a.value) / span for a, b in itertools.pairwise(points)]
+        lengths = [
+            math.hypot(g, (b.cost - a.cost) / rise * min(1, 100 * g)) * (g > 1e-6)
+            for g, a, b in zip(gaps, points, points[1:])
+        ]
         if len(points) >= count or not max(lengths):
             break
         k = int(np.argmax(lengths))

@@ -52,7 +52,9 @@ class Verification(Presented):
         return [Table("Solver and simulation", ["measure", "solved", "simulated", "low", "high", "verdict"], rows)]
 
     def notes(self) -> list[str]:
-        slow = "A chain that takes very long to forget its start can also cause this. If so, more effort narrows the gap."
+        slow = (
+            "A chain that takes very long to forget its start can also cause this. If so, more effort narrows the gap."
+        )
         return [f"The intervals hold all together with {self.confidence:.1%} confidence.", *[slow] * (not self.agrees)]
 
 
@@ -121,5 +123,11 @@ def _judged(
         rough = error > 0.1 * abs(estimate) or (estimate == 0 and value != 0)
         if not math.isfinite(half) or (rough and abs(value - estimate) <= 10 * half):
             agrees = None
-        rows[name] = {"solved": value, "simulated": estimate, "low": estimate - half, "high": estimate + half, "agrees": agrees}
+        rows[name] = {
+            "solved": value,
+            "simulated": estimate,
+            "low": estimate - half,
+            "high": estimate + half,
+            "agrees": agrees,
+        }
     return rows

@@ -57,9 +57,13 @@ class Walk:
                     self.targets.append(self.number[target])
                     self.bounds.append(total := total + rate)
             self.ends.append(len(self.targets))
-            self.rewards.append({"availability": up} if self.restart else {"availability": up, **self.model.rewards(state)})
+            self.rewards.append(
+                {"availability": up} if self.restart else {"availability": up, **self.model.rewards(state)}
+            )
         ends, _, bounds = self._tables = np.array(self.ends), np.array(self.targets), np.array(self.bounds)
-        self.stay = 1 / np.append(bounds, 1.0)[ends[1:] - 1]  # a visit counts its mean length, which lowers the variance
+        self.stay = (
+            1 / np.append(bounds, 1.0)[ends[1:] - 1]
+        )  # a visit counts its mean length, which lowers the variance
         names = {name for earned in self.rewards for name in earned if isinstance(name, str)}
         self.earnings = {name: np.array([earned.get(name, 0) for earned in self.rewards], float) for name in names}
 

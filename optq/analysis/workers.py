@@ -63,7 +63,7 @@ class Workers:
 
             lost: type[Exception] = distributed.KilledWorker
             futures = [self._client.submit(_call, *common, _packed(task), pure=False) for task in tasks]
-            finishing = distributed.as_completed(futures)
+            finishing: Any = distributed.as_completed(futures)
         else:
             from loky import BrokenProcessPool
 
@@ -73,7 +73,9 @@ class Workers:
             for future in finishing:
                 yield future.result()
         except (lost, OSError, CancelledError) as error:
-            raise OptqError(f"The workers were lost ({type(error).__name__}). Run the command again to go on.") from error
+            raise OptqError(
+                f"The workers were lost ({type(error).__name__}). Run the command again to go on."
+            ) from error
 
 
 def _connect(address: str) -> Any:
@@ -108,10 +110,10 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, obj: Any) -> Any:
         if isinstance(obj, cached_property):  # before Python 3.12 it holds a lock
             return cached_property, (obj.func,), {"attrname": obj.attrname}
-        if isinstance(obj, type | FunctionType) and "<" not in obj.__qualname__:
-            # What a study's model file defines travels as that file's text.
-            if source := getattr(sys.modules.get(obj.__module__), "__optq_source__", None):
-                return type(source).member, (source, obj.__module__, obj.__qualname__)
+        # What a study's model file defines travels as that file's text.
+        named = isinstance(obj, type | FunctionType) and "<" not in obj.__qualname__
+        if named and (source := getattr(sys.modules.get(obj.__module__), "__optq_source__", None)):
+            return type(source).member, (source, obj.__module__, obj.__qualname__)
         return super().reducer_override(obj)
 
 

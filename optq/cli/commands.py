@@ -88,7 +88,9 @@ def optimize(
     if clash := own.keys() & {"problem", "optimizer", "evaluations", "seed"}:
         raise InputError(f"'{min(clash)}' is no option of an optimizer. Use its own flag.", "--option")
     try:
-        best = optq.minimize(loaded.problem, optimizer, evaluations=evaluations, seed=loaded.seed if seed is None else seed, **own)
+        best = optq.minimize(
+            loaded.problem, optimizer, evaluations=evaluations, seed=loaded.seed if seed is None else seed, **own
+        )
     except InfeasibleError as error:
         if as_json:
             show_json(best_as_dict(error.nearest))

@@ -47,13 +47,26 @@ def _default(value: Any) -> str:
         return f"{dist[1]}({', '.join(f'{name} {_default(number)}' for name, number in numbers)})"
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(_default, value))}]"
-    return "required" if value is dataclasses.MISSING else str(value).lower() if isinstance(value, bool) else cell(value, 4)
+    return (
+        "required"
+        if value is dataclasses.MISSING
+        else str(value).lower()
+        if isinstance(value, bool)
+        else cell(value, 4)
+    )
 
 
 def _takes(field: Field) -> str:
     kind = field.kind
     if kind.base is Literal:
         return " or ".join(map(str, kind.details))
-    nouns = {float: "a number", int: "a whole number", bool: "true or false", tuple: "a list", list: "a list", Time: "a time"}
+    nouns = {
+        float: "a number",
+        int: "a whole number",
+        bool: "true or false",
+        tuple: "a list",
+        list: "a list",
+        Time: "a time",
+    }
     named = kind.range and kind.range.noun in ("a rate", "a probability", "a count")
     return kind.range.noun if kind.range and named else nouns.get(kind.base, "")

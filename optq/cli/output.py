@@ -18,7 +18,9 @@ _told: set[str] = set()
 def show(*parts: Presented | Table | str | None) -> None:
     blocks: list[Table | str] = []
     for part in parts:
-        whole = [part.headline(), *part.tables(), "\n".join(part.notes())] if isinstance(part, Presented) else [part]
+        whole: list[Any] = (
+            [part.headline(), *part.tables(), "\n".join(part.notes())] if isinstance(part, Presented) else [part]
+        )
         blocks += filter(None, whole)
     for number, block in enumerate(blocks):
         text = printable(block if isinstance(block, str) else repr(block))
@@ -39,10 +41,13 @@ def show_error(error: OptqError) -> None:
         typer.echo(f"{typer.style('error:', 'red', bold=True)} {printable(text)}", err=True)
 
 
-def show_warning(message: Warning | str, category: type[Warning], *_: Any) -> None:
+def show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
     if str(message) not in _told:
         _told.add(str(message))
-        print(f"{'note' if issubclass(category, Notice) else category.__name__}: {printable(str(message))}", file=sys.stderr)
+        print(
+            f"{'note' if issubclass(category, Notice) else category.__name__}: {printable(str(message))}",
+            file=sys.stderr,
+        )
 
 
 @contextmanager
@@ -61,6 +66,9 @@ def progress_display() -> Iterator[Callable[[str, int, int], None]]:
             bars.update(tasks[stage], completed=done, visible=done < total or total > 1)
             if not console.is_terminal and (done == total or time.monotonic() > last + QUIET_SECONDS):
                 last = time.monotonic()
-                print(f"{printable(stage)}: {f'{done:,} of {total:,}' if total > 1 or not done else 'done'}", file=sys.stderr)
+                print(
+                    f"{printable(stage)}: {f'{done:,} of {total:,}' if total > 1 or not done else 'done'}",
+                    file=sys.stderr,
+                )
 
         yield update

@@ -64,7 +64,7 @@ class Levels:
         parts = list(_parts(phase))
         parts[self.position] = level
         if dataclasses.is_dataclass(phase) or hasattr(phase, "_fields"):
-            return type(phase)(*parts)  # type: ignore[misc]
+            return type(phase)(*parts)
         return tuple(parts) if isinstance(phase, tuple) else level
 
     def moves(self, phase: Any, level: int) -> list[tuple[int, Any, Number]]:

@@ -55,7 +55,8 @@ class Rewards:
                 type(value) is Symbol or (isinstance(value, numbers.Real | np.bool_) and np.isfinite(float(value)))
             ):
                 raise InputError(
-                    f"The reward '{key}' of state {shown(self._states[number])} is {shown(value)}. Give a finite number."
+                    f"The reward '{key}' of state {shown(self._states[number])} is {shown(value)}. "
+                    "Give a finite number."
                 )
             coefficient, term = terms.split(value)
             if term not in vectors:
@@ -131,8 +132,8 @@ class Space:
     def before_failure(self) -> Mean:
         """The reward expected before the first failure; for a reward of 1, the mean time to failure.
 
-        A chain that restarts after one unit of time down spends that many times as long up. GTH gets both shares to full
-        relative precision, however rare failure is.
+        A chain that restarts after one unit of time down spends that many times as long up. GTH gets both shares to
+        full relative precision, however rare failure is.
         """
         down = self._until_failure.size - 1
         chain = self._until_failure.restarting([down])

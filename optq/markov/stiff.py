@@ -53,7 +53,7 @@ def by_implicit_steps(rates: sparse.csr_array, time: float, average: bool, limit
     while now < time and np.abs(p - limit).sum() > STEP_ERROR:
         until = min(time, max(4 * now, -10 / generator.diagonal().min()))
         coarse = _pade_steps(generator, p, until - now, 1)
-        for steps in 2 ** np.arange(1, 13):
+        for steps in (2**k for k in range(1, 13)):
             fine = _pade_steps(generator, p, until - now, steps)
             if (
                 converged := np.abs(fine / fine.sum(axis=1)[:, None] - coarse / coarse.sum(axis=1)[:, None]).sum()
@@ -76,7 +76,8 @@ def _pade_fractions() -> list[tuple[complex, complex]]:
     """(pole, residue) of the L-stable [5/6] Padé approximant to exp, for one of each conjugate pair."""
     above = np.polynomial.Polynomial([math.comb(5, k) / math.perm(11, k) for k in range(6)])
     below = np.polynomial.Polynomial([(-1) ** k * math.comb(6, k) / math.perm(11, k) for k in range(7)])
-    return [(pole, above(pole) / below.deriv()(pole)) for pole in below.roots() if pole.imag > 0]
+    poles = [pole for pole in below.roots().astype(complex) if pole.imag > 0]
+    return [(pole, complex(above(pole) / below.deriv()(pole))) for pole in poles]
 
 
 def _pade_steps(generator: sparse.csc_array, p: np.ndarray, span: float, steps: int) -> np.ndarray:

@@ -23,7 +23,7 @@ Whole = tuple[float, ...]  # the integers and choices of a design
 
 @dataclass(frozen=True)
 class Auto(Checked):
-    """Enumerates the integers where that is affordable, searches globally, polishes the rates, and gives its evidence."""
+    """Enumerates the integers if affordable, searches globally, polishes the rates, and gives its evidence."""
 
     starts: Annotated[int, Range(1, 1000)] = 8
     max_combinations: Annotated[int, Range(1, 1e6)] = 2_000

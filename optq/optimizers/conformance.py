@@ -22,7 +22,11 @@ def _queue(service_rate: float, arrival_rate: float = 1.0) -> dict[str, float]:
 
 def _cases() -> dict[str, tuple[Problem, float, float]]:
     """Problems, each with its optimum and a cost that a working search beats."""
-    mixed = {"x": {"min": 0.01, "max": 100, "scale": "log"}, "n": {"min": 0, "max": 5, "integer": True}, "c": {"choices": [1, 2, 4]}}
+    mixed = {
+        "x": {"min": 0.01, "max": 100, "scale": "log"},
+        "n": {"min": 0, "max": 5, "integer": True},
+        "c": {"choices": [1, 2, 4]},
+    }
     return {
         "one variable": (Problem(lambda: {}, {"x": (-3, 7)}, "(x - 4) ** 2"), 0, 0.05),
         "an optimum on a bound": (Problem(lambda: {}, {"x": (1, 2), "y": (1, 2)}, "x + (y - 1.6) ** 2"), 1, 1.1),

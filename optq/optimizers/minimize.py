@@ -56,7 +56,8 @@ class Result(Design):
             return f"{said} Today's design has no finite cost: it is unstable or invalid."
         amount = cell(abs(saving), 4) + (f" ({abs(saving / today):.1%})" if today else "")
         change = f"saves {amount} against" if saving >= 0 else f"costs {amount} more than"
-        return f"{said} That {change} today's {cell(today)}{', which misses a constraint' * (not self.current['feasible'])}."
+        missing = "" if self.current["feasible"] else ", which misses a constraint"
+        return f"{said} That {change} today's {cell(today)}{missing}."
 
     def tables(self) -> list[Table]:
         others = self.evidence.runners_up if self.evidence else []

@@ -18,7 +18,7 @@ VIOLATED, UNSTABLE, NO_NUMBER = 1e100, 1e110, 1e120
 
 
 class Optimizer(Protocol):
-    def search(self, objective: "Objective") -> Any: ...
+    def search(self, objective: "ProblemObjective") -> Any: ...
 
 
 class BudgetSpent(BaseException):
@@ -73,7 +73,7 @@ class Objective:
             raise BudgetSpent
         return scores.reshape(given.shape[:-1]) if given.ndim > 1 else float(scores[0, 0])
 
-    def run(self, optimizer: Optimizer) -> Any:
+    def run(self, optimizer: Any) -> Any:
         try:
             return optimizer.search(self)
         except BudgetSpent:
@@ -98,7 +98,7 @@ class Objective:
 
 
 class ProblemObjective(Objective):
-    """The objective of a problem. `rows` holds the last batch's costs and constraints, for methods that can use them."""
+    """The objective of a problem. `rows` holds the last batch's costs and constraints, for methods that use them."""
 
     def __init__(self, problem: Problem, budget: int, generators: Sequence[np.random.Generator]) -> None:
         super().__init__(self._rank, np.array([1 / v.count for v in problem.cube.variables]), budget, generators)

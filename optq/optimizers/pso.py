@@ -39,7 +39,7 @@ class ParticleSwarm(Checked):
             )
             moved = position + velocity.clip(-self.max_velocity, self.max_velocity)
             position, velocity = moved.clip(0, 1), moved - position
-            # A particle that hits a bound stays on it and turns back, so optima on a bound and just inside are both found.
+            # A particle that hits a bound stays on it and turns back, which finds optima on it and just inside.
             velocity = np.where(position == moved, velocity, -0.5 * velocity)
             score = objective(position)
             better = score < best_score

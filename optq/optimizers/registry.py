@@ -39,4 +39,4 @@ def find_optimizer(optimizer: Any, options: Mapping[str, Any] | None = None) -> 
     if issubclass(kind, Checked):
         return name, kind.build(options, f"option of {name}")  # type: ignore[return-value]
     with user_code(name):
-        return name, kind(**options)
+        return name, kind(**options)  # type: ignore[return-value]

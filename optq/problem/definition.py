@@ -2,13 +2,13 @@
 
 import dataclasses
 import graphlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from optq import limits
-from optq.errors import InputError, Mistakes, at_key, notice, shown, suggest
+from optq.errors import InputError, Mistakes, at_key, shown, suggest
 from optq.model import Model
 from optq.parameters import Kind, read_number
 from optq.problem.formula import Formula, Inequality, canonical, is_name, parse, parse_inequalities
@@ -19,7 +19,7 @@ _BROKEN = parse("1")  # stands in for what could not be read, so that checking c
 
 
 class Definition:
-    """`inputs` holds the constants and parameters that are given, with each formula parsed, in an order to evaluate them."""
+    """`inputs` holds the given constants and parameters, with each formula parsed, in an order to evaluate them."""
 
     def __init__(
         self, model: type[Model], defaults: Mapping[str, Any], sections: Mapping[str, Any], mistakes: Mistakes
@@ -66,20 +66,16 @@ class Definition:
             yield from ((f"cost.{name}", formula) for name, formula in self.cost.items())
         yield from ((f"constraints.{name}", side) for name, inequality in self.constraints for side in inequality[:2])
 
-    def check_use(self, mistakes: Mistakes) -> None:
-        """A variable that changes nothing is a mistake, and such a constant earns a notice."""
+    def unused(self, extras: Iterable[Formula] = ()) -> list[str]:
+        """The constants and variables that reach no parameter, cost term or constraint, nor any of `extras`."""
         if callable(self.cost):
-            return
-        used = {*self.fields, *(name for _, formula in self.formulas() for name in formula.names)}
+            return []
+        formulas = [*(formula for _, formula in self.formulas()), *extras]
+        used = {*self.fields, *(name for formula in formulas for name in formula.names)}
         for name in reversed(self.inputs):
             if name in used:
                 used.update(names_in(self.inputs[name]))
-        for name in (name for name in self.section if name not in used and self.section[name] != "parameters"):
-            if name in self.variables:
-                remedy = f"Use it in a formula, or give it a parameter's name. {suggest(name, self.fields) * bool(self.fields)}"
-                mistakes.add(f"variables.{name}", f"nothing uses this variable. {remedy}".strip())
-            else:
-                notice(f"constants.{name}: no cost, constraint or parameter uses this constant.")
+        return [name for name, section in self.section.items() if name not in used and section != "parameters"]
 
     def _check_names(self, constants: Any, parameters: Any, variables: Any, mistakes: Mistakes) -> None:
         if len(variables) > limits.VARIABLES or len(self.section) > limits.FORMULAS:
@@ -98,7 +94,8 @@ class Definition:
             elif name in variables and (name in constants or parameters.get(name, name) != name):
                 mistakes.add(
                     key,
-                    f"is also in [{'constants' if name in constants else 'parameters'}]. Keep one; today's value goes in `current`.",
+                    f"is also in [{'constants' if name in constants else 'parameters'}]. "
+                    "Keep one; today's value goes in `current`.",
                 )
             elif name in constants and name in self.fields and parameters.get(name) != name:
                 mistakes.add(
@@ -217,7 +214,7 @@ def with_part(whole: Any, path: list[str], value: Any) -> Any:
 
 def flattened(values: Mapping[str, Any], is_value: Callable[[Any], bool]) -> dict[str, Any]:
     """With dotted keys in place of the tables that TOML makes of them. `is_value` tells the tables that stay."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in values.items():
         if isinstance(value, Mapping) and value and not is_value(value) and key.count(".") < 10:
             flat |= flattened({f"{key}.{part}": item for part, item in value.items()}, is_value)

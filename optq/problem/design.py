@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from optq.table import Presented, Table
+from optq.table import Presented, Table, aligned
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -18,14 +18,14 @@ class Design(Presented):
     feasible: bool
 
     def tables(self) -> list[Table]:
-        shares = [100 * term / self.cost if self.cost else None for term in self.terms.values()]
-        terms = [[name, term, share and round(share, 1)] for (name, term), share in zip(self.terms.items(), shares)]
+        parts = [*self.terms.items(), ("total", self.cost)] if self.terms else []
+        terms = [[name, term, 100 * term / self.cost if self.cost else None] for name, term in parts]
+        formats = {"cost": aligned(max((abs(term) for _, term in parts), default=0)), "%": ".1f"}
+        slacks = [[name, slack, slack >= 0] for name, slack in self.constraints.items()]
         tables = [
             Table("Design", ["variable", "value"], [list(item) for item in self.variables.items()]),
-            Table("Cost by term", ["term", "cost", "%"], [*terms, ["total", self.cost, 100.0]] if terms else [], 9),
-            Table(
-                "Constraints", ["constraint", "slack", "met"], [[n, s, s >= 0] for n, s in self.constraints.items()], 3
-            ),
+            Table("Cost by term", ["term", "cost", "%"], terms, formats=formats),
+            Table("Constraints", ["constraint", "slack", "met"], slacks, 3),
         ]
         return [table for table in tables if table.rows] or [self.measure_table()]
 

@@ -1,5 +1,6 @@
 """Evaluates populations: one traced program for each shape of the model, and plain floats for what cannot be traced."""
 
+import itertools
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -28,7 +29,7 @@ class Shape(NamedTuple):
 
 
 class Evaluator:
-    """Maps designs (n, d) to rows (k, n). An unstable design costs inf, and its overload is 0 or more; else it is −1."""
+    """Maps designs (n, d) to rows (k, n). An unstable design costs inf, with an overload of 0 or more; else it is −1."""
 
     def __init__(self, definition: Definition, extras: Sequence[Formula] = (), clock: str | None = None) -> None:
         """`clock` names a variable that is the time at which measures are taken."""
@@ -57,7 +58,9 @@ class Evaluator:
         changes = np.flatnonzero(np.diff(designs[:, self._structural], axis=0).any(axis=1)) + 1
         starts = [0, *changes.tolist(), len(designs)]
         rows = np.empty((self.rows, len(designs)))
-        rows[:, order] = np.hstack([self._of_one_shape(designs[a:b])[: self.rows] for a, b in zip(starts, starts[1:])])
+        rows[:, order] = np.hstack(
+            [self._of_one_shape(designs[a:b])[: self.rows] for a, b in itertools.pairwise(starts)]
+        )
         return rows
 
     def details(self, design: np.ndarray) -> tuple[np.ndarray, dict[str, float], dict[str, float]]:
@@ -119,7 +122,7 @@ class Evaluator:
             return Shape(None, why_slow=f"{place_of(reason) or 'the model'} {reason}")
         except Exception as error:  # a real mistake will come up again on floats, where it can be put plainly
             return Shape(None, why_slow=f"the model does not work on symbols ({str(error).splitlines()[0]})")
-        valid = where(reduce(np.multiply, graph.conditions, 1.0), 0.0, np.nan)
+        valid = where(math.prod(graph.conditions), 0.0, np.nan)
         return Shape(
             Program(graph, [*rows, *terms.values(), *scope.used.values(), valid], valid), (*terms,), (*scope.used,)
         )

@@ -148,7 +148,10 @@ class Problem:
         """Raises `mistakes`, with any that show only when the problem is seen whole."""
         mistakes = mistakes or Mistakes()
         if not any(key.startswith(("cost", "constraints")) for key, _ in mistakes) and not self.definition.broken:
-            self.definition.check_use(mistakes)
+            for name in filter(self.variables.__contains__, self.definition.unused()):
+                remedy = "Use it in a formula, or give it a parameter's name."
+                hint = f" {suggest(name, self.definition.fields)}" * bool(self.definition.fields)
+                mistakes.add(f"variables.{name}", f"nothing uses this variable. {remedy}{hint}")
         self._try_out(mistakes)
         mistakes.raise_any()
 
@@ -255,7 +258,8 @@ class Problem:
 
     def _try_out(self, mistakes: Mistakes) -> None:
         """Builds the model and evaluates every formula once, to find the mistakes that only then show."""
-        definition, errors = self.definition, []
+        definition = self.definition
+        errors: list[tuple[InputError, dict[str, Any]]] = []
         for values in self._probes():
             with np.errstate(all="ignore"), suppress(UnstableError, AccuracyError):
                 try:
@@ -269,9 +273,9 @@ class Problem:
                 except InputError as error:
                     errors.append((error, values))
         if errors:
-            error, values = errors[0]
+            first, values = errors[0]
             varies = len({str(error) for error, _ in errors}) > 1
-            mistakes += (at_design(error, values) if varies else error).mistakes
+            mistakes += (at_design(first, values) if varies else first).mistakes
             # With the defaults in place of what is wrong, the formulas can still be checked.
             with np.errstate(all="ignore"), suppress(OptqError):
                 scope = Scope(definition, values)

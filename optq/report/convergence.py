@@ -97,7 +97,11 @@ def _final(comparison: Comparison) -> Figure:
         axes.plot([quartiles(gaps)[1]] * 2, [number - 0.35, number + 0.35], color="black")
     axes.axvline(comparison.target, color="#666666", linewidth=0.8, label="target")
     axes.set_yticks(range(len(names)), [f"{label(name, 26)}\n({comparison.budget(name):,})" for name in names])
-    axes.set(xlabel="final cost, as its gap to the best known", ylabel="optimizer (evaluations)", ylim=(len(names) - 0.5, -0.5))
+    axes.set(
+        xlabel="final cost, as its gap to the best known",
+        ylabel="optimizer (evaluations)",
+        ylim=(len(names) - 0.5, -0.5),
+    )
     axes.xaxis.set_minor_locator(NullLocator())
     legend(axes)
     return drawing

@@ -76,15 +76,24 @@ def _drawn(states: list[Any], rates: Any, up: list[bool], cut: bool) -> Figure:
     axes = drawing.add_axes((0, 0, 1, 1), xlim=(low[0], high[0]), ylim=(low[1], high[1]))
     axes.set_axis_off()
     circles = [
-        axes.add_patch(Circle(place, RADIUS, facecolor="white" if working else "#cfcfcf", edgecolor="black", linewidth=1 if k else 2.2, zorder=3))
+        axes.add_patch(
+            Circle(
+                place,
+                RADIUS,
+                facecolor="white" if working else "#cfcfcf",
+                edgecolor="black",
+                linewidth=1 if k else 2.2,
+                zorder=3,
+            )
+        )
         for k, (place, working) in enumerate(zip(places, up))
     ]
     centred: Any = {"ha": "center", "va": "center", "zorder": 4}
     for place, count, kind in zip(places, counts, kinds):
         if None in counts:
-            axes.text(*place * (1 + 0.5 / np.hypot(*place)), label(kind or count, 14), **centred)
+            axes.annotate(label(kind or count, 14), place * (1 + 0.5 / np.hypot(*place)), **centred)
         else:
-            axes.text(*place, str(count), fontsize=9, **centred)
+            axes.annotate(str(count), place, fontsize=9, **centred)
     if None not in counts:
         for k, kind in enumerate(rows):
             axes.text(-0.65, k * SPACING[1], label(kind, 20), ha="right", va="center")
@@ -98,12 +107,12 @@ def _drawn(states: list[Any], rates: Any, up: list[bool], cut: bool) -> Figure:
         bend = -(0.12 + 0.05 * length) / length * (2.2 if length > 1.6 and 0 in way else 1.4)
         colour = COLOURS[int(np.sign(way[0])) % 3] if named else "#c4c4c4"
         axes.add_patch(FancyArrowPatch(
-            places[i], places[j], patchA=circles[i], patchB=circles[j], connectionstyle=f"arc3,rad={bend}", arrowstyle="-|>",
-            mutation_scale=9, linewidth=0.8, color=colour, zorder=1 + named, shrinkA=0, shrinkB=0,
+            places[i], places[j], patchA=circles[i], patchB=circles[j], connectionstyle=f"arc3,rad={bend}",
+            arrowstyle="-|>", mutation_scale=9, linewidth=0.8, color=colour, zorder=1 + named, shrinkA=0, shrinkB=0,
         ))  # fmt: skip
         if named:
             t = 0.5 if 0 in way else 0.35
             spot = places[i] + t * way + 2 * t * (1 - t) * bend * np.array([way[1], -way[0]])
             box = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
-            axes.text(*spot, f"{rate:.3g}", fontsize=7.5, color=colour, bbox=box, **centred)
+            axes.annotate(f"{rate:.3g}", spot, fontsize=7.5, color=colour, bbox=box, **centred)
     return drawing

@@ -30,7 +30,8 @@ def captioned(result: Any) -> Iterator[tuple[str, str, Figure]]:
     if isinstance(result, Comparison):
         yield from comparison_figures(result)
     elif isinstance(result, Sweep):
-        yield "sweep", f"{result.title}.", sweep_figure(result)
+        if any(isinstance(x, int | float) and np.isfinite(x) for column in result.values.values() for x in column):
+            yield "sweep", f"{result.title}.", sweep_figure(result)
     elif isinstance(result, Sensitivity):
         if any(abs(value) > 0 for value in result.elasticities.values()):
             yield "tornado", "The inputs that matter most to the cost.", _tornado(result)
@@ -65,7 +66,16 @@ def _tornado(found: Sensitivity) -> Figure:
     names = [name for name in found.elasticities if abs(values[name]) > 1e-9][:MAX_BARS] or list(values)[:1]
     axes, changes = _bars(names, "change of the cost, %", "input"), np.array([values[name] for name in names])
     axes.barh(range(len(names)), changes, 0.65, color=COLOURS[0], label="input 1% higher")
-    axes.barh(range(len(names)), -changes, 0.65, color="#F6D58E", edgecolor="#8a5f00", linewidth=0.5, hatch="///", label="input 1% lower")
+    axes.barh(
+        range(len(names)),
+        -changes,
+        0.65,
+        color="#F6D58E",
+        edgecolor="#8a5f00",
+        linewidth=0.5,
+        hatch="///",
+        label="input 1% lower",
+    )
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=2, handlelength=1.6)
     return axes.figure
 

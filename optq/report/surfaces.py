@@ -75,7 +75,10 @@ def _lines(axes: Axes, sweep: Sweep, shown: list[str], best: Result | None) -> N
     status, x = rows(sweep.status), places[order]
     lines = np.vstack([rows(sweep.values[name]) for name in shown]).astype(float)
     for number, (y, name) in enumerate(zip(lines, sweep.axes[across] if across else shown)):
-        look = series(number) | {"markevery": max(1, len(x) // 12), "label": label(name, 22) if len(lines) > 1 else None}
+        look: Any = series(number) | {
+            "markevery": max(1, len(x) // 12),
+            "label": label(name, 22) if len(lines) > 1 else None,
+        }
         axes.plot(x, y, **look)
     for mark, look in _REGIONS.items():
         edges, everywhere = _edges(x), (status == mark).all(axis=0)
@@ -84,14 +87,25 @@ def _lines(axes: Axes, sweep: Sweep, shown: list[str], best: Result | None) -> N
             axes.axvspan(edges[first], edges[last], linewidth=0, label=None if k else mark, **look)
         for number, marked in enumerate((status == mark) & ~everywhere):  # for one line only: a cross at the top
             height, colour = np.full(marked.sum(), 0.98 - 0.04 * number), series(number)["color"]
-            axes.plot(x[marked], height, "x" if mark == UNSTABLE else "|", color=colour, transform=axes.get_xaxis_transform())
+            axes.plot(
+                x[marked], height, "x" if mark == UNSTABLE else "|", color=colour, transform=axes.get_xaxis_transform()
+            )
         if ((status == mark) & ~everywhere).any():
-            axes.plot([], [], "x" if mark == UNSTABLE else "|", color="#555555", label=mark)
+            axes.plot([], [], "x" if mark == UNSTABLE else "|", color="#555555", label=f"{mark} point")
+    finite = lines[np.isfinite(lines)]
+    if not best and len(finite) and finite.min() > 0 and finite.max() > max(1, 50 * np.median(finite)):
+        axes.set_yscale("log")  # a queue next to its stability limit would flatten all the rest
     if best:
         _optimum(axes, _place_of(sweep, best, along), best.cost)
         if np.nanmax(lines, initial=-np.inf) > best.cost + 3 * abs(best.cost) > best.cost:
             axes.set_ylim(best.cost - 0.1 * abs(best.cost), best.cost + 2 * abs(best.cost))
-    axes.set_ylabel(label(shown[0], 28) if len(shown) == 1 else "probability" if shown[0].startswith("p_") else label(shown[0].split("(")[0]))
+    axes.set_ylabel(
+        label(shown[0], 28)
+        if len(shown) == 1
+        else "probability"
+        if shown[0].startswith("p_")
+        else label(shown[0].split("(")[0])
+    )
     if axes.get_legend_handles_labels()[0]:
         legend(axes, across)
 
@@ -143,7 +157,9 @@ def _levels(values: np.ndarray, around_minimum: bool) -> np.ndarray:
         return np.array(MaxNLocator(10).tick_values(low, high))
     rises = (high - low) * np.geomspace(0.004, 1, 10)
     digits = -np.floor(np.log10(rises / 2)).astype(int)
-    return np.unique([np.floor(low * 10.0 ** digits[0]) / 10.0 ** digits[0], *map(round, (low + rises).tolist(), digits.tolist())])
+    return np.unique(
+        [np.floor(low * 10.0 ** digits[0]) / 10.0 ** digits[0], *map(round, (low + rises).tolist(), digits.tolist())]
+    )
 
 
 def _place_of(sweep: Sweep, best: Result, key: str) -> float:

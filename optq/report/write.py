@@ -65,7 +65,9 @@ def write_report(results: Results, out: str | os.PathLike[str]) -> Path:
 
 
 def _page(results: Results, sections: list[Section]) -> str:
-    environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined)
+    environment = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True, undefined=jinja2.StrictUndefined
+    )
     environment.filters["base64"] = lambda data: base64.b64encode(data).decode()
     environment.filters["html"] = lambda table: dataclasses.replace(table, rows=table.rows[:PAGE_ROWS])._repr_html_()
     template = environment.from_string((resources.files("optq.report") / "report.html").read_text("utf-8"))
@@ -82,7 +84,9 @@ def _tables(tables: list[Table], prefix: str = "", folded: bool = False) -> list
 
 
 def _whole(title: str, result: Presented) -> Section:
-    return Section(title, [*(_figure(*found) for found in captioned(result)), *_tables(result.tables())], result.notes())
+    return Section(
+        title, [*(_figure(*found) for found in captioned(result)), *_tables(result.tables())], result.notes()
+    )
 
 
 def _comparison(comparison: Any) -> list[Item]:
@@ -113,7 +117,8 @@ def _sections(results: Results) -> Iterator[Section]:
         yield Section("Sweeps", [])
     for name, sweep in results.sweeps.items():
         table = Item(f"sweep {name}", table=sweep.tables()[0], folded=len(sweep.status) > OPEN_ROWS)
-        yield Section(sweep.title, [_figure(f"sweep {name}", "", sweep_figure(sweep)), table], sweep.notes(), 3)
+        drawn = [_figure(f"sweep {name}", "", drawing) for *_, drawing in captioned(sweep)]
+        yield Section(sweep.title, [*drawn, table], sweep.notes(), 3)
 
 
 def _scenarios(results: Results) -> Iterator[Section]:

@@ -109,7 +109,11 @@ class Folder:
     def _manifest(self) -> dict[str, Any]:
         with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
             manifest = json.loads((self.path / MANIFEST).read_bytes())
-            inside = {n: list(found) for n, found in manifest["files"].items() if not Path(n).is_absolute() and ".." not in Path(n).parts}
+            inside = {
+                n: list(found)
+                for n, found in manifest["files"].items()
+                if not Path(n).is_absolute() and ".." not in Path(n).parts
+            }
             return {"study": manifest["study"], "files": inside}
         return {"study": "", "files": {}}
 

@@ -22,8 +22,12 @@ _LITERAL = re.compile(
 _HOLE = "\0\x01*\\d+\x01"  # where a string or a comment stood
 _PART = rf"(?:[\w-]+|{_HOLE})"
 _KEY = rf"{_PART}(?:[ \t]*\.[ \t]*{_PART})*"
-_KEYS = re.compile(rf"^[ \t]*\[\[?[ \t]*(?P<table>{_KEY})(?=[ \t]*\]\]?[ \t]*(?:{_HOLE})?$)|(?:^|[{{,])[ \t]*(?P<key>{_KEY})(?=[ \t]*=)", re.M)
-_SPACES = {code: " " for code in (0xA0, 0x202F, 0x205F, 0x3000, *range(0x2000, 0x200B))}
+_KEYS = re.compile(
+    rf"^[ \t]*\[\[?[ \t]*(?P<table>{_KEY})(?=[ \t]*\]\]?[ \t]*(?:{_HOLE})?$)"
+    rf"|(?:^|[{{,])[ \t]*(?P<key>{_KEY})(?=[ \t]*=)",
+    re.M,
+)
+_SPACES = dict.fromkeys((160, 8239, 8287, 12288, *range(8192, 8203)), " ")
 _TYPED = _SPACES | dict.fromkeys(map(ord, "−–"), "-") | dict.fromkeys(map(ord, "\u200b\u2060\ufeff\x1a"))
 MAX_NESTING = 20
 MAX_SLIPS = 30
@@ -73,7 +77,9 @@ class Document:
             prefixes = (".".join(parts[:count]) for count in range(len(parts), 0, -1))
             return next((self._keys[prefix] for prefix in prefixes if prefix in self._keys), 0)
 
-        found = [(int(key), "", text) for key, text in self.mistakes] + [(line(key), key, text) for key, text in mistakes]
+        found = [(int(key), "", text) for key, text in self.mistakes] + [
+            (line(key), key, text) for key, text in mistakes
+        ]
         return InputError(
             Mistake(self.name + f", line {number}" * bool(number) + f": {key}" * bool(key), text)
             for number, key, text in sorted(found, key=lambda mistake: mistake[0])
@@ -111,7 +117,9 @@ class Document:
         table, outer, depth, seen = "", "", 0, 0
         for number, line in enumerate(bare.split("\n"), 1):
             for match in _KEYS.finditer(line):
-                parts = [self._restored(part.strip()).strip("\"'") for part in (match["table"] or match["key"]).split(".")]
+                parts = [
+                    self._restored(part.strip()).strip("\"'") for part in (match["table"] or match["key"]).split(".")
+                ]
                 if match["table"] and not depth:
                     table = outer = ".".join(parts)
                 elif not depth and match.start() == 0:
@@ -191,5 +199,7 @@ def read_setting(text: str) -> tuple[str, Any]:
     except InputError:
         pass
     if value[0] in "[{":
-        raise InputError(f"{shown(value)} is no list or table. Write [1.5, 2], or {{dist = 'erlang', k = 2, mean = 1}}.", name)
+        raise InputError(
+            f"{shown(value)} is no list or table. Write [1.5, 2], or {{dist = 'erlang', k = 2, mean = 1}}.", name
+        )
     return name, value

@@ -64,7 +64,9 @@ class Results(Presented):
 
     def tables(self) -> list[Table]:
         parts = [self.best, self.comparison, self.ranking, *(() if self.best else self.sweeps.values())]
-        return [table for part in parts if part for table in part.tables()] + [self.scenario_table()] * bool(self.scenarios)
+        return [table for part in parts if part for table in part.tables()] + [self.scenario_table()] * bool(
+            self.scenarios
+        )
 
     def notes(self) -> list[str]:
         return [note for part in (self.best, self.comparison, self.ranking) if part for note in part.notes()]
@@ -91,7 +93,8 @@ class Results(Presented):
         return plain({
             "format": FORMAT, "title": self.title, **case(self.best, self.comparison),
             "scenarios": {name: case(s.best, s.comparison) for name, s in self.scenarios.items()},
-            "ranking": self.ranking, "sensitivity": self.sensitivity, "tradeoff": self.tradeoff, "sweeps": list(self.sweeps),
+            "ranking": self.ranking, "sensitivity": self.sensitivity, "tradeoff": self.tradeoff,
+            "sweeps": list(self.sweeps),
             "seeds": {"study": self.seed, "runs": {row["optimizer"]: row["runs"] for row in entries}},
             "versions": self.record.versions, "created": self.record.created,
         })  # fmt: skip
@@ -107,7 +110,11 @@ class Results(Presented):
 
 
 def _remark(case: Scenario) -> str:
-    return "nothing feasible" if case.failure else f"on a bound: {', '.join(case.best.at_bounds)}" * bool(case.best.at_bounds)
+    return (
+        "nothing feasible"
+        if case.failure
+        else f"on a bound: {', '.join(case.best.at_bounds)}" * bool(case.best.at_bounds)
+    )
 
 
 def _run_files(folder: str, comparison: Comparison | None) -> dict[str, str]:
@@ -118,7 +125,9 @@ def _run_files(folder: str, comparison: Comparison | None) -> dict[str, str]:
         curve = dict(zip(run.steps, run.costs)) | {run.evaluations: run.cost}
         steps += [[run.optimizer, run.run, *point] for point in curve.items()]
     return {
-        f"{folder}runs.csv": Table("", ["optimizer", "run", "cost", "gap", "evaluations", "seconds", *names], runs).to_csv(),
+        f"{folder}runs.csv": Table(
+            "", ["optimizer", "run", "cost", "gap", "evaluations", "seconds", *names], runs
+        ).to_csv(),
         f"{folder}convergence.csv": Table("", ["optimizer", "run", "evaluations", "best_cost"], steps).to_csv(),
     }
 
@@ -158,7 +167,9 @@ def load_results(folder: str | os.PathLike[str]) -> Results:
     try:
         data = json.loads(path.read_bytes())
         if data["format"] > FORMAT:
-            raise InputError(f"has format {data['format']}, and this optq reads up to {FORMAT}. Upgrade optq.", str(path))
+            raise InputError(
+                f"has format {data['format']}, and this optq reads up to {FORMAT}. Upgrade optq.", str(path)
+            )
         for sweep in filter(None, [data["surface"], *data["sweeps"].values()]):
             sweep["values"] = {name: _numbers(column) for name, column in sweep["values"].items()}
         return TypeAdapter(Results).validate_python(data)

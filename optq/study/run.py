@@ -105,11 +105,11 @@ class _Run:
             compared = [case.comparison for case in scenarios.values() if case.comparison]
             rank = len(compared) > 1 and len(compared[0].optimizers) > 1
             found |= {"scenarios": scenarios, "ranking": friedman(compared) if rank else None}
-        sweeps = {}
+        sweeps: dict[str, Sweep] = {}
         for name, (title, plan) in study.sweeps.items():
             self.progress("sweeps", len(sweeps), len(study.sweeps))
             with at_key(f"sweeps.{name}"):
-                sweeps[name] = plan.run(title, best and best.variables, study.seed)
+                sweeps[name] = plan.run(title, best.variables if best else None, study.seed)
             self.progress("sweeps", len(sweeps), len(study.sweeps))
         if front := study.tradeoff:
             with at_key("tradeoff"):

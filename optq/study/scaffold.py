@@ -19,11 +19,15 @@ def new_study(name: str, origin: str | None = None) -> list[Path]:
     if origin is None:
         title = re.sub(r"[\W_]+", "", path.name.title())
         title = title if title.isidentifier() and not keyword.iskeyword(title) else f"Model{title}"
-        templates = {kind: (resources.files("optq.study") / f"new.{kind}.template").read_text("utf-8") for kind in ("toml", "py")}
+        templates = {
+            kind: (resources.files("optq.study") / f"new.{kind}.template").read_text("utf-8") for kind in ("toml", "py")
+        }
         texts = {kind: Template(text).substitute(name=path.name, model=title) for kind, text in templates.items()}
     else:
         with at_key("--from"):
-            texts = {"toml": read_word(origin.removeprefix("studies/").removesuffix(".toml"), shipped()).read_text("utf-8")}
+            texts = {
+                "toml": read_word(origin.removeprefix("studies/").removesuffix(".toml"), shipped()).read_text("utf-8")
+            }
     files = {path.with_name(f"{path.name}.{kind}"): text for kind, text in texts.items()}
     try:
         if taken := [file for file in files if file.exists()]:

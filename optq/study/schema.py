@@ -7,7 +7,11 @@ from pydantic import BaseModel, ConfigDict, ValidationError
 from optq.errors import Mistakes, shown, suggest
 
 Section = dict[str, Any]
-_EXPECTED = {"dict_type": "a [section] of names and values", "string_type": "text in quotes", "bool_type": "true or false"}
+_EXPECTED = {
+    "dict_type": "a [section] of names and values",
+    "string_type": "text in quotes",
+    "bool_type": "true or false",
+}
 
 
 class _Schema(BaseModel):

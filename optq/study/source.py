@@ -51,7 +51,7 @@ def _modules(source: Source) -> dict[str, ModuleType]:
 
 
 class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    """Imports from `texts`, and with `on_disk` adds to them. It uses no cached bytecode, which can hide a quick edit."""
+    """Imports from `texts`, and with `on_disk` adds to them. Cached bytecode could hide a quick edit."""
 
     def __init__(self, folder: str, texts: dict[str, str], on_disk: bool) -> None:
         self.folder, self.texts, self.on_disk = Path(folder), texts, on_disk
@@ -61,10 +61,14 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         file, text = next(iter(self.texts.items()))
         name = "optq_model_" + hashlib.sha256(f"{self.folder}{file}{text}".encode()).hexdigest()[:12]
         with _IMPORTING, user_code(f"Loading {file}"):
-            for stale in [key for key, module in sys.modules.copy().items() if "__optq_source__" in getattr(module, "__dict__", ())]:
+            for stale in [
+                key
+                for key, module in sys.modules.copy().items()
+                if "__optq_source__" in getattr(module, "__dict__", ())
+            ]:
                 if not stale.startswith("optq_model_"):  # a neighbour of an earlier model, perhaps edited since
                     del sys.modules[stale]
-            sys.meta_path.insert(sys.meta_path.index(importlib.machinery.PathFinder), self)  # type: ignore[arg-type]
+            sys.meta_path.insert(sys.meta_path.index(importlib.machinery.PathFinder), self)
             try:
                 sys.modules[name] = module = importlib.util.module_from_spec(self._spec(name, file))
                 self.exec_module(module)
@@ -99,5 +103,7 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         return name == "optq" or importlib.machinery.PathFinder.find_spec(name, elsewhere) is not None
 
     def _spec(self, name: str, file: str) -> Any:
-        package = [] if file.endswith("__init__.py") else None
-        return importlib.util.spec_from_file_location(name, self.folder / file, loader=self, submodule_search_locations=package)
+        package: list[str] | None = [] if file.endswith("__init__.py") else None
+        return importlib.util.spec_from_file_location(
+            name, self.folder / file, loader=self, submodule_search_locations=package
+        )

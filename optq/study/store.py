@@ -26,7 +26,7 @@ def versions() -> dict[str, str]:
 
 
 def fingerprint(problem: Problem, source: Source | None) -> str:
-    """Besides the text, it takes in the cost of a few designs, which shows a change in a data file that a model reads."""
+    """Of the text, and of a few designs' costs, which show a change in a data file that a model reads."""
     model = problem.definition.model
     code = source.files if source else _code_of(model.__module__)
     try:

@@ -11,7 +11,7 @@ from optq import catalogue
 from optq.analysis.compare import Contest
 from optq.analysis.sweep import SweepPlan
 from optq.analysis.tradeoff import TradeoffPlan
-from optq.errors import InputError, Mistakes, at_key, shown, suggest
+from optq.errors import InputError, Mistakes, at_key, notice, shown, suggest
 from optq.problem.problem import Problem
 from optq.study.reader import Document, read_text
 from optq.study.schema import StudyFile, SweepSection, validated
@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from optq.study.results import Results
     from optq.study.run import Progress
 
-SECTIONS = ("constants", "parameters", "variables", "cost", "constraints")
+INPUTS = ("constants", "parameters", "variables")
+SECTIONS = (*INPUTS, "cost", "constraints")
 BASE = "base"
 MAX_VARIATIONS = 200
 
@@ -86,7 +87,11 @@ def find_study(given: str | os.PathLike[str]) -> Path:
         inside = [str(file) for file in sorted(path.glob("*.toml"))]
         raise InputError(f"is a folder. Name a study file{f', such as {inside[0]}' if inside else ''}.", str(given))
     beside = [str(file) for file in sorted(path.parent.glob("*.toml"))] if os.path.isdir(path.parent) else []
-    remedy = suggest(str(given), beside) if beside else f"Check the path, or name a shipped study. {suggest(path.stem, shipped())}"
+    remedy = (
+        suggest(str(given), beside)
+        if beside
+        else f"Check the path, or name a shipped study. {suggest(path.stem, shipped())}"
+    )
     raise InputError(f"there is no such file. {remedy}", str(given))
 
 
@@ -110,7 +115,10 @@ def load_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None
     if file.tradeoff is not None:
         with mistakes.at("tradeoff"):
             tradeoff = TradeoffPlan.build(file.tradeoff, "key of [tradeoff]")
-    sweeps = {n: validated(SweepSection, given, mistakes, f"sweeps.{n}.") for n, given in _named("sweeps", file.sweeps, mistakes)}
+    sweeps = {
+        n: validated(SweepSection, given, mistakes, f"sweeps.{n}.")
+        for n, given in _named("sweeps", file.sweeps, mistakes)
+    }
     scenarios = _named("scenarios", file.scenarios, mistakes)
     if problem is not None:
         if not (mistakes or document.mistakes):
@@ -146,7 +154,9 @@ def _named(section: str, given: dict[str, Any], mistakes: Mistakes) -> list[tupl
         return []
     for name, value in given.items():
         if not isinstance(value, dict):
-            mistakes.add(f"{section}.{name}", f"is {shown(value)}. Put it under a heading of its own, [{section}.NAME].")
+            mistakes.add(
+                f"{section}.{name}", f"is {shown(value)}. Put it under a heading of its own, [{section}.NAME]."
+            )
     return [(name, value) for name, value in given.items() if isinstance(value, dict)]
 
 
@@ -165,23 +175,29 @@ def _add_variations(
     for name, sweep in sweeps.items():
         with mistakes.at(f"sweeps.{name}"):
             study.sweeps[name] = sweep.title, SweepPlan(problem, sweep.vary, sweep.show, sweep.optimize, sweep.set)
+    extras = [formula for _, plan in study.sweeps.values() for formula in plan.extras]
     if study.tradeoff:
         with mistakes.at("tradeoff"):
-            study.tradeoff.checked(problem)
+            extras.append(study.tradeoff.checked(problem))
+    cases = [problem, *study.scenarios.values(), *(plan.base for _, plan in study.sweeps.values())]
+    for name in () if mistakes else problem.sections["constants"]:
+        if all(name in case.definition.unused(extras) for case in cases):
+            notice(f"constants.{name}: no formula uses this constant.")
 
 
 def _scenario(problem: Problem, changes: dict[str, Any]) -> Problem:
     """A table named after a section adds to it or replaces its entries. Any other key is set as `--set` does it."""
     tables = {name: table for name, table in changes.items() if name in SECTIONS and isinstance(table, dict)}
-    moved = {name for section in SECTIONS[:3] for name in tables.get(section, ())}
-    sections = {
-        section: {name: value for name, value in entries.items() if section not in SECTIONS[:3] or name not in moved or name in tables.get(section, ())}
-        | tables.get(section, {})
-        for section, entries in problem.sections.items()
-    }
-    for name in set(tables.get("constants", ())) - set(problem.sections["constants"]):
-        if name not in problem.definition.spellings and name not in str(tables | {"constants": None}):
-            raise InputError(f"nothing uses this constant. {suggest(name, problem.sections['constants'])}", f"constants.{name}")
+    moved = {name for section in INPUTS for name in tables.get(section, ())}  # as from a parameter to a variable
+    sections = {}
+    for section, entries in problem.sections.items():
+        own = tables.get(section, {})
+        gone = moved - own.keys() if section in INPUTS else ()
+        sections[section] = {name: value for name, value in entries.items() if name not in gone} | own
     changed = problem.with_sections(**sections).updated({name: changes[name] for name in changes if name not in tables})
     changed.check()
+    for name in changed.definition.unused():
+        if name not in problem.definition.section:
+            remedy = suggest(name, problem.sections["constants"])
+            raise InputError(f"nothing uses this constant. {remedy}", f"constants.{name}")
     return changed

@@ -1,7 +1,7 @@
 """The time to the first breakdown of an M/G/1 retrial queue that starts empty and idle.
 
-Until then nothing is repaired, so one derivation serves every such model. Write y = 1 − z. A service that ends well, with
-its arrivals and discount, has the transform K = 1 − g·B(g), where g = s + α + λ_B·y and B is the service's tail
+Until then nothing is repaired, so one derivation serves every such model. Write y = 1 − z. A service that ends well,
+with its arrivals and discount, has the transform K = 1 − g·B(g), where g = s + α + λ_B·y and B is the service's tail
 transform. The orbit's generating function must be finite where z = K, inside the unit disc, and that fixes it.
 """
 
@@ -79,7 +79,7 @@ class FirstBreakdown:
         Collocation between y = 0 and the singular point picks the one solution that is smooth there.
         """
         root = _fixed_point(lambda y: self._unserved(s, y), s)
-        idle, previous = np.full_like(root, np.nan), np.nan
+        idle = previous = np.full_like(root, np.nan)
         for nodes in (8, 12, 20, 32, 64, 128, 256):
             x, derivative = _chebyshev(nodes)
             unserved = self._unserved(s, x[:, None, None] * root)

@@ -146,7 +146,7 @@ class Hyperexponential(Time):
 
 @dataclass(frozen=True)
 class PhaseType(Time):
-    """`rates` is the sub-generator: minus each phase's total rate on the diagonal, and the moves between phases off it."""
+    """`rates` is the sub-generator: minus each phase's total rate on the diagonal, and the moves off it."""
 
     start: Annotated[tuple[Probability, ...], Phases]
     rates: tuple[tuple[float, ...], ...]
