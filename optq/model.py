@@ -135,9 +135,10 @@ def require_stable(model: Model) -> None:
     with user_code(f"{type(model).__name__}.stability"):
         load, condition = model.stability() or (0.0, "")
     if not load < 1:
+        missed = f"{load:.6g} ({load - 1:.1%} over)" if load < 1e6 else "all but infinite"
         raise UnstableError(
             f"The design is unstable: the queue grows without bound. It needs {condition} to be below 1, and that is "
-            f"{load:.6g} ({load - 1:.1%} over). Raise a service, repair or retrial rate, or lower the demand.",
+            f"{missed}. Raise a service, repair or retrial rate, or lower the demand.",
             float(load) - 1,
         )
 

@@ -1,17 +1,68 @@
 """Models and helpers that several test files use."""
 
+import sys
 from dataclasses import dataclass
 from pathlib import Path
+
+import numpy as np
+from hypothesis import strategies as st
 
 import optq
 
 ROOT = Path(__file__).parent.parent
 DATA = ROOT / "tests" / "data"
 STUDIES = ROOT / "studies"
+OPTQ = [sys.executable, "-m", "optq"]
+
+SHOP = """\
+title = "Shop"
+model = "spares_feedback"
+
+[constants]
+holding = 50.5
+
+[parameters]
+machines = 6
+failure_rate = 0.5
+
+[variables]
+service_rate = { min = 1, max = 40, current = 4.5 }
+
+[cost]
+waiting = "holding * mean_failed"
+service = "2 * service_rate ** 2 - 1"
+
+[constraints]
+uptime = "availability >= 0.5"
+"""
+
+
+def written(text, name="study.toml", encoding="utf-8"):
+    path = Path(name)
+    path.parent.mkdir(exist_ok=True)
+    path.write_bytes(text.encode(encoding))
+    return path
 
 
 def exponential(rate):
     return {"dist": "exponential", "rate": rate}
+
+
+@st.composite
+def chains(draw, exponents, irreducible=True):
+    """Moves on the states 0…n − 1, starting from 0, with rates between 10^±exponents."""
+    size = draw(st.integers(2, 9))
+    states = st.integers(0, size - 1)
+    pairs = [(n, (n + 1) % size) for n in range(size if irreducible else 1)]
+    pairs += draw(st.lists(st.tuples(states, states), max_size=20))
+    return [(*pair, 10 ** draw(st.floats(-exponents, exponents))) for pair in pairs]
+
+
+def generator(moves):
+    q = np.zeros([1 + max(max(move[:2]) for move in moves)] * 2)
+    for source, target, rate in moves:
+        q[source, target] += rate * (source != target)
+    return q - np.diag(q.sum(axis=1))
 
 
 @dataclass(frozen=True)

@@ -63,7 +63,7 @@ class Workers:
 
             lost: type[Exception] = distributed.KilledWorker
             futures = [self._client.submit(_call, *common, _packed(task), pure=False) for task in tasks]
-            finishing: Any = distributed.as_completed(futures)
+            finishing: Any = distributed.as_completed(futures, loop=self._client.loop)
         else:
             from loky import BrokenProcessPool
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from optq.markov.chain import Chain, Weights
 from optq.markov.explore import explore
-from optq.markov.levels import Levels, level_of
+from optq.markov.levels import Levels, level_of, ways_out
 from optq.markov.reduction import excursions
 from optq.markov.space import Reward, Rewards, expectation
 from optq.markov.steady import long_run, warn_of_classes
@@ -31,7 +31,7 @@ class Geometric:
             return [levels.state(phase, cap + k * width - i) for i in range(width) for phase in levels.phases]
 
         def boundary(state: Any) -> list[Any]:
-            return [pair for pair in model.transitions(state) or () if level_of(model, pair[0]) <= cap]
+            return [pair for pair in ways_out(model, state) if level_of(model, pair[0]) <= cap]
 
         states, chain, self._terms = explore(boundary, [model.start(), *block(0)])
         self._size, self._block = len(states), len(block(0))
@@ -39,8 +39,8 @@ class Geometric:
         moves = [
             (*place[target], i, *self._terms.split(rate))
             for i, state in enumerate(block(1))
-            for target, rate in model.transitions(state) or ()
-            if target != state and self._terms.split(rate)[0] != 0
+            for target, rate in ways_out(model, state)
+            if target != state
         ]
         self._moves = np.array(moves, float).reshape(-1, 5)  # way (down, within, up), to, from, coefficient, term
         # A trip from a phase that can go up returns in one that is entered from above. Each such pair gets a term.

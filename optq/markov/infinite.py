@@ -9,7 +9,7 @@ import numpy as np
 from optq.errors import AccuracyError
 from optq.markov.explore import TooManyStates, explore
 from optq.markov.geometric import Geometric
-from optq.markov.levels import Levels, level_of
+from optq.markov.levels import Levels, level_of, ways_out
 from optq.markov.space import Reward, Rewards, Space
 from optq.model import Stability, require_stable
 from optq.tracing.refine import refine
@@ -107,7 +107,7 @@ class InfiniteQueue:
 
         def transitions(state: Any) -> Any:
             nonlocal overflows
-            for pair in self.model.transitions(state) or ():
+            for pair in ways_out(self.model, state):
                 if isinstance(pair, tuple | list) and len(pair) == 2 and level_of(self.model, pair[0]) > cap:
                     overflows, pair = True, (self._start, pair[1])
                 yield pair

@@ -15,7 +15,7 @@ from optq.errors import InputError, in_user_code, shown
 from optq.markov.chain import Terms
 from optq.markov.explore import explore
 from optq.markov.space import Space
-from optq.tracing.symbol import Number, where
+from optq.tracing.symbol import Number, Symbol, where
 
 FAR = 2**20
 MAX_PHASES = 2_000
@@ -29,6 +29,13 @@ def level_of(model: Any, state: Any) -> int:
     if (type(level) is not int and not isinstance(level, numbers.Integral)) or level < 0:
         raise InputError(f"level({shown(state)}) gave {shown(level)}. Return a whole number, 0 or more.")
     return int(level)
+
+
+def ways_out(model: Any, state: Any) -> Iterator[Any]:
+    """The transitions, without those of rate 0, whose targets need not make sense."""
+    for pair in model.transitions(state) or ():
+        if not (isinstance(pair, tuple | list) and len(pair) == 2 and type(pair[1]) is not Symbol and pair[1] == 0):
+            yield pair
 
 
 def _parts(state: Any) -> tuple[Any, ...]:
@@ -69,11 +76,10 @@ class Levels:
 
     def moves(self, phase: Any, level: int) -> list[tuple[int, Any, Number]]:
         """(change of level, next phase, rate) for each transition."""
-        pairs = list(itertools.islice(self.model.transitions(self.state(phase, level)) or (), MAX_PHASES + 1))
+        pairs = list(itertools.islice(ways_out(self.model, self.state(phase, level)), MAX_PHASES + 1))
         if len(pairs) > MAX_PHASES:
             raise OverflowError("too many transitions to probe")
-        present = (pair for pair in pairs if self._terms.split(pair[1])[0] != 0)
-        return [(_parts(target)[self.position] - level, self.state(target, 0), rate) for target, rate in present]
+        return [(_parts(target)[self.position] - level, self.state(target, 0), rate) for target, rate in pairs]
 
     @cached_property
     def signatures(self) -> dict[int, Any]:

@@ -23,6 +23,7 @@ def excursions(moves: np.ndarray, size: int, terms: np.ndarray) -> tuple[np.ndar
     _reduce(moves, terms, scratch(12 * size * size + size + len(terms)), found)
     returns, ratio, unreturned = found[..., :designs].transpose(0, 3, 1, 2)
     drains = (unreturned.max(axis=(1, 2)) == 0) & np.isfinite(ratio).all(axis=(1, 2)) & (terms.min(axis=0) >= 0)
+    drains[drains] = np.linalg.slogdet(np.eye(size) - ratio[drains])[0] > 0  # singular at a load of exactly 1
     ahead = np.full(ratio.shape, np.nan)
     ahead[drains] = np.linalg.solve(np.eye(size) - ratio[drains], ratio[drains])
     return np.where(drains[:, None, None], returns, np.nan), ahead

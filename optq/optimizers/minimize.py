@@ -36,7 +36,7 @@ class Result(Design):
     warnings: list[str]
     evidence: Evidence | None
     current: dict[str, Any] | None
-    improvements: list[list[float]]  # (evaluation, cost) of each better design
+    improvements: list[tuple[int, float]]  # (evaluation, cost) of each better design
 
     @property
     def curve(self) -> np.ndarray:
@@ -135,7 +135,7 @@ def best_of(problem: Problem, label: str, algorithm: Any, budget: int, seed: int
     result = Result(
         **vars(design), optimizer=label, seed=seed, evaluations=run.evaluations, at_bounds=[name for name, _ in bounds],
         warnings=warnings, evidence=evidence if isinstance(evidence, Evidence) else None,
-        current=_against_today(problem, design), improvements=[list(step) for step in zip(run.steps, run.costs)],
+        current=_against_today(problem, design), improvements=list(zip(run.steps, run.costs)),
     )  # fmt: skip
     if why:
         nearest = settings(design.variables)

@@ -29,7 +29,7 @@ class Shape(NamedTuple):
 
 
 class Evaluator:
-    """Maps designs (n, d) to rows (k, n). An unstable design costs inf, with an overload of 0 or more; else it is −1."""
+    """Maps designs (n, d) to rows (k, n). An unstable design costs inf and has an overload ≥ 0; a stable one −1."""
 
     def __init__(self, definition: Definition, extras: Sequence[Formula] = (), clock: str | None = None) -> None:
         """`clock` names a variable that is the time at which measures are taken."""
