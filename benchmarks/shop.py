@@ -75,21 +75,21 @@ class Shop:
         from tempfile import NamedTemporaryFile
 
         modes = " ".join(f"m = {k} : {cost};" for k, cost in enumerate(MODES.values()))
-        stormpy.set_loglevel_error()
+        stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)
         with NamedTemporaryFile("w", suffix=".sm") as file:
             file.write(PRISM.format(machines=self.machines, modes=modes))
             file.flush()
-            program = stormpy.parse_prism_program(file.name, prism_compat=True)
+            program = stormpy.parse_prism_program(file.name, prism_compatibility=True)
         query = stormpy.parse_properties(f"R=? [I={HORIZON}]" if self.transient else "R=? [LRA]", program)
-        model = stormpy.build_parametric_model(program, query)
+        model = stormpy.build_model[stormpy.RationalFunction](program, query)
         parameters = sorted(model.collect_all_parameters(), key=lambda p: p.name != "mu")
-        instantiator, environment = stormpy.pars.PCtmcInstantiator(model), stormpy.Environment()
-        environment.solver_environment.set_linear_equation_solver_type(stormpy.EquationSolverType.eigen)
-        environment.solver_environment.set_force_exact(not self.transient)
+        instantiator, environment = stormpy.pars.ModelInstantiator[model.model_type, float](model), stormpy.Environment()
+        environment.solver().set_linear_equation_solver_type(stormpy.environments.EquationSolverType.EIGEN)
+        environment.solver().force_exact = not self.transient
 
         def cost(x: np.ndarray) -> float:
-            chain = instantiator.instantiate({p: stormpy.RationalRF(float(v)) for p, v in zip(parameters, x)})
+            chain = instantiator.instantiate({p: stormpy.numbers.RationalFunctionCoefficient(float(v)) for p, v in zip(parameters, x)})
             found = stormpy.model_checking(chain, query[0], only_initial_states=True, environment=environment)
-            return found.at(chain.initial_states[0]) + rate_cost(x)
+            return float(found[next(iter(chain.initial_states))]) + rate_cost(x)
 
         return cost
