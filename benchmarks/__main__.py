@@ -1,4 +1,4 @@
-"""Prints the tables of docs/performance.md. Name parts to run only those."""
+"""Prints the tables of docs/performance.md and docs/optimizers.md. Name parts to run only those."""
 
 import os
 import platform
@@ -7,7 +7,10 @@ import sys
 from importlib import import_module, metadata
 from pathlib import Path
 
-PARTS = ("steady", "transient", "retrial", "whole_job", "start_up", "sizes")
+PARTS = {
+    "steady": "races", "transient": "races", "studies": "races", "whole_job": "races", "start_up": "processes",
+    "sizes": "processes", "optimizers": "choice",
+}  # fmt: skip
 
 
 def main() -> None:
@@ -21,8 +24,7 @@ def main() -> None:
     versions = ", ".join(f"{name} {metadata.version(name)}" for name in ("numpy", "scipy", "numba", "stormpy"))
     print(f"{processor}, {os.cpu_count()} cores, {vectors}. Python {platform.python_version()}, {versions}.")
     for part in sys.argv[1:] or PARTS:
-        module = import_module("benchmarks.processes" if part in ("start_up", "sizes") else "benchmarks.races")
-        for table in getattr(module, part)():
+        for table in getattr(import_module(f"benchmarks.{PARTS[part]}"), part)():
             print(f"\n{table!r}", flush=True)
 
 

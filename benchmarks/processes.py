@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,23 +11,28 @@ from tempfile import TemporaryDirectory
 import optq
 from optq.table import Table
 
+# A child starts from its parent's peak memory, so the parent must be a small process.
+LAUNCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
 
 def measured(*words: str, **environment: str) -> tuple[float, float]:
     """The seconds and peak megabytes of `python *words`."""
-    began = time.perf_counter()
-    quiet = subprocess.DEVNULL
-    process = subprocess.Popen([sys.executable, *words], env=os.environ | environment, stdout=quiet, stderr=quiet)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"This failed: python {' '.join(words)}")
-    return time.perf_counter() - began, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+    command = [sys.executable, "-c", LAUNCHER, sys.executable, *words]
+    seconds, memory = map(float, subprocess.check_output(command, env=os.environ | environment).split())
+    return seconds, memory / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def start_up() -> Iterator[Table]:
     def best(*words: str) -> tuple[float, float]:
         return min(measured("-m", "optq", *words) for _ in range(5))
 
-    solve = ["solve", "hybrid_vacation", "--set", "service_rate=12", "--set", "repair_rate=1"]
+    solve = ["solve", "studies/hybrid_vacation.toml", "--set", "service_rate=12", "--set", "repair_rate=1"]
+    infinite = ["solve", "studies/wear_maintenance.toml"]
     with TemporaryDirectory() as folder:
 
         def run(study: str, name: str, *words: str, **environment: str) -> tuple[float, float]:
@@ -40,6 +44,10 @@ def start_up() -> Iterator[Table]:
         rows = {
             "optq --help": best("--help"),
             "optq solve": best(*solve),
+            "optq solve, compiling": measured("-m", "optq", *solve, NUMBA_CACHE_DIR=f"{folder}/solve"),
+            "optq solve wear_maintenance, compiling": measured(
+                "-m", "optq", *infinite, NUMBA_CACHE_DIR=f"{folder}/wear"
+            ),
             "optq run hybrid_vacation, compiling": run("hybrid_vacation", "first", **cache),
             "optq run hybrid_vacation": run("hybrid_vacation", "second", **cache),
             "optq run, 3 × 1,000 runs of 3,000": run(str(many), "many", **cache),

@@ -121,7 +121,7 @@ def transient() -> Iterator[Table]:
     yield Table(title, ["states", *columns, "× expm", "× Storm"], rows, formats=dict.fromkeys(columns, ",.1f"))
 
 
-def retrial() -> Iterator[Table]:
+def studies() -> Iterator[Table]:
     times = {}
     for name in ("hybrid_vacation", "retrial_maintenance", "retrial_phase_repair", "wear_maintenance"):
         problem = optq.load_study(name).problem

@@ -70,9 +70,10 @@ class Shop:
 
     def storm(self) -> Cost:
         """Builds the parametric model once, and instantiates it for each design."""
+        from tempfile import NamedTemporaryFile
+
         import stormpy
         import stormpy.pars
-        from tempfile import NamedTemporaryFile
 
         modes = " ".join(f"m = {k} : {cost};" for k, cost in enumerate(MODES.values()))
         stormpy.developer.set_log_level(stormpy.developer.LogLevel.ERR)
@@ -83,12 +84,17 @@ class Shop:
         query = stormpy.parse_properties(f"R=? [I={HORIZON}]" if self.transient else "R=? [LRA]", program)
         model = stormpy.build_model[stormpy.RationalFunction](program, query)
         parameters = sorted(model.collect_all_parameters(), key=lambda p: p.name != "mu")
-        instantiator, environment = stormpy.pars.ModelInstantiator[model.model_type, float](model), stormpy.Environment()
+        instantiator, environment = (
+            stormpy.pars.ModelInstantiator[model.model_type, float](model),
+            stormpy.Environment(),
+        )
         environment.solver().set_linear_equation_solver_type(stormpy.environments.EquationSolverType.EIGEN)
         environment.solver().force_exact = not self.transient
 
         def cost(x: np.ndarray) -> float:
-            chain = instantiator.instantiate({p: stormpy.numbers.RationalFunctionCoefficient(float(v)) for p, v in zip(parameters, x)})
+            chain = instantiator.instantiate(
+                {p: stormpy.numbers.RationalFunctionCoefficient(float(v)) for p, v in zip(parameters, x)}
+            )
             found = stormpy.model_checking(chain, query[0], only_initial_states=True, environment=environment)
             return float(found[next(iter(chain.initial_states))]) + rate_cost(x)
 

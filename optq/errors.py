@@ -118,7 +118,8 @@ def shown(value: object) -> str:
 def place_of(error: BaseException) -> str:
     """The last line of the user's own code that led to an error."""
     libraries = (str(Path(__file__).parent), sysconfig.get_path("stdlib"), sysconfig.get_path("purelib"), "<frozen")
-    own = [f for f in traceback.extract_tb(error.__traceback__) if not f.filename.startswith(libraries)]
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [f for f in frames if not f.filename.startswith(libraries) and not f.filename.endswith(".pyx")]
     return (
         f"{Path(own[-1].filename).name}, line {own[-1].lineno}" + f" (`{own[-1].line}`)" * bool(own[-1].line)
         if own

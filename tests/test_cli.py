@@ -7,12 +7,12 @@ import sys
 from pathlib import Path
 
 import pytest
+from optq.models.retrial_maintenance import RetrialMaintenance
+from optq.models.spares_feedback import SparesFeedback
 from support import SHOP, STUDIES, written
 
 import optq
 from optq import catalogue
-from optq.models.retrial_maintenance import RetrialMaintenance
-from optq.models.spares_feedback import SparesFeedback
 from optq.study.study import shipped
 
 

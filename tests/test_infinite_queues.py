@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 import pytest
+from optq.models.wear_maintenance import WearMaintenance
 from support import Queue
 
 import optq
-from optq.models.wear_maintenance import WearMaintenance
 
 
 @pytest.mark.parametrize("load", [0.01, 0.5, 0.999, 0.999999])

@@ -15,6 +15,7 @@ from optq.optimizers.registry import find_optimizer
 BACKENDS = [
     "pso", "gwo", "direct", "tpe", "de", "nelder-mead", "quasi-newton", "grid", "random", "pyswarms:global",
     "pyswarms:local", "mealpy:OriginalGWO", "mealpy:OriginalWOA", "mealpy:OriginalABC", "mealpy:BaseGA",
+    "mealpy:OriginalPSS",
 ]  # fmt: skip
 
 
@@ -65,7 +66,7 @@ def test_the_budget_is_kept_exactly_and_seed_0_repeats(optimizer, budget):
 
 @pytest.mark.parametrize("optimizer", BACKENDS)
 def test_a_wholly_unstable_start_is_led_to_stable_designs(optimizer):
-    blind = optimizer in ("random", "mealpy:BaseGA")  # on one variable, these only draw at random
+    blind = optimizer in ("random", "mealpy:BaseGA", "mealpy:OriginalPSS")  # on one variable, these only draw at random
     problem = optq.Problem(Queue(arrival_rate=0.98 if blind else 0.999), {"service_rate": (0.01, 1)}, "mean")
     assert optq.minimize(problem, optimizer, evaluations=200 if optimizer == "tpe" else 3000).cost < np.inf
 
@@ -85,6 +86,11 @@ assert state() == before
         "",
         [],
     )
+
+
+def test_a_roulette_wheel_with_one_winner_does_not_hang():
+    problem = optq.Problem(lambda: {}, {"x": (-3, 7)}, "(x - 4) ** 2")
+    assert optq.minimize(problem, "mealpy:EliteMultiGA", evaluations=601, seed=1).cost < 0.05
 
 
 def test_grid_visits_every_combination():

@@ -5,11 +5,11 @@ import math
 from dataclasses import dataclass
 
 import pytest
+from optq.models.retrial_phase_repair import RetrialPhaseRepair
+from optq.models.spares_feedback import SparesFeedback
 from support import DATA, Listed, Queue, Workshop, exponential
 
 import optq
-from optq.models.retrial_phase_repair import RetrialPhaseRepair
-from optq.models.spares_feedback import SparesFeedback
 
 CASES = {case["name"]: case for case in json.loads((DATA / "outside.json").read_text())}
 

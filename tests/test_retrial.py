@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
+from optq.models.retrial_maintenance import RetrialMaintenance
+from optq.models.retrial_phase_repair import RetrialPhaseRepair
 from scipy import integrate, stats
 from support import exponential
 
 import optq
-from optq.models.retrial_maintenance import RetrialMaintenance
-from optq.models.retrial_phase_repair import RetrialPhaseRepair
 
 TIMES = [
     ({"dist": "exponential", "rate": 2}, stats.expon(scale=0.5).sf),

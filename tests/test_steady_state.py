@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from optq.models.hybrid_vacation import HybridVacation
+from optq.models.spares_feedback import SparesFeedback
 from support import Listed, Workshop, chains, generator
 
 import optq
 from optq.markov import elimination
-from optq.models.hybrid_vacation import HybridVacation
-from optq.models.spares_feedback import SparesFeedback
 
 
 def exact(moves):

@@ -7,10 +7,10 @@ import unicodedata
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from optq.models.spares_feedback import SparesFeedback
 from support import SHOP, STUDIES, written
 
 import optq
-from optq.models.spares_feedback import SparesFeedback
 from optq.study.reader import Document
 
 COST = 50.5 * SparesFeedback(machines=6, failure_rate=0.5, service_rate=4.5).solve()["mean_failed"] + 39.5

@@ -1,12 +1,12 @@
 """The solvers against simulation."""
 
 import pytest
+from optq.models.retrial_maintenance import RetrialMaintenance
+from optq.models.retrial_phase_repair import RetrialPhaseRepair
 from support import Listed, Workshop
 
 import optq
 from optq.markov import gth
-from optq.models.retrial_maintenance import RetrialMaintenance
-from optq.models.retrial_phase_repair import RetrialPhaseRepair
 from optq.study.study import shipped
 from optq.transforms import closed_form
 

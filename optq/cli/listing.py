@@ -48,11 +48,7 @@ def _default(value: Any) -> str:
     if isinstance(value, tuple | list):
         return f"[{', '.join(map(_default, value))}]"
     return (
-        "required"
-        if value is dataclasses.MISSING
-        else str(value).lower()
-        if isinstance(value, bool)
-        else cell(value, 4)
+        "required" if value is dataclasses.MISSING else str(value).lower() if isinstance(value, bool) else cell(value)
     )
 
 

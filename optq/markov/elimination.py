@@ -10,7 +10,7 @@ from optq.tracing.lanes import kernel
 
 MAX_ENTRIES = 60_000_000
 MAX_UPDATES = 5_000_000_000
-NARROW = 150  # updates for each state up to which no other order is worth looking for
+NARROW = 10  # updates for each state up to which no better order is worth looking for
 
 
 class Plan(NamedTuple):
@@ -41,7 +41,7 @@ def plan_elimination(chain: Chain) -> tuple[Plan, np.ndarray] | None:
         return found[0], sweep
     by_degree = _minimum_degree(chain)
     found = _record(chain, by_degree, MAX_UPDATES)
-    if swept := _record(chain, sweep, found[1] if found else min(MAX_UPDATES, 30 * NARROW * chain.size)):
+    if swept := _record(chain, sweep, found[1] if found else min(MAX_UPDATES, 500 * NARROW * chain.size)):
         return swept[0], sweep
     return (found[0], by_degree) if found else None
 

@@ -26,6 +26,8 @@ def transient(chain: Chain, weights: Weights, average: bool) -> Batch:
     # Past this many jumps another method is quicker. It depends on the chain alone, never on the batch.
     max_jumps = min(2e5, 2e3 + 20 * size**3 / (size + len(order)) / 8) if size <= DENSE_STATES else 1e5
     rows = 4 * size + len(distinct) + uniformization.last_step(max_jumps) + 3
+    peak = np.zeros(chain.term.max(initial=0) + 1)  # each term's largest coefficient
+    np.maximum.at(peak, chain.term, chain.coefficient)
     limit = long_run(chain, Weights.identity(size))
 
     def solve(inputs: np.ndarray) -> np.ndarray:
@@ -34,7 +36,12 @@ def transient(chain: Chain, weights: Weights, average: bool) -> Batch:
         if not valid.all():
             means[:, valid] = solve(np.ascontiguousarray(inputs[:, valid]))
             return means
-        uniformization.in_lanes(*arguments, inputs, average, max_jumps, scratch(rows + len(inputs)), means)
+        # A group of lanes takes as many steps as its slowest design, so put similar ones together.
+        alike = np.argsort((peak[:, None] * inputs[: len(peak)]).sum(axis=0) * inputs[-1])
+        uniformization.in_lanes(
+            *arguments, inputs.take(alike, 1), average, max_jumps, scratch(rows + len(inputs)), means
+        )
+        means[:, alike] = means.copy()
         for design in np.flatnonzero(np.isnan(means[0])):
             terms, time = inputs[:-1, design].copy(), inputs[-1, design]
             if size <= DENSE_STATES:

@@ -1,5 +1,6 @@
 import dataclasses
 import inspect
+import itertools
 import warnings
 from collections.abc import Mapping
 from functools import cache
@@ -70,26 +71,36 @@ class Mealpy:
             except (ValueError, TypeError) as error:
                 refusal = error
         raise InputError(
-            f"mealpy:{self.variant} refuses its options, with a population of {self.population}: {refusal}"
+            f"mealpy:{self.variant} refuses its options, with a population of {self.population}: {refusal} "
+            "Change that option, or `population`."
         )
 
     def _solve(self, algorithm: Any, objective: Objective) -> None:
         from mealpy import FloatVar, Problem
         from mealpy.utils.target import Target
+        from scipy.stats import qmc
+
+        size = max(objective.dimension, 2)  # a crossover needs two variables, so one may be idle
+
+        def score(points: np.ndarray) -> Any:
+            return objective(points[..., : objective.dimension])
 
         def score_together(agents: list[Any]) -> list[Any]:
-            for agent, score in zip(
-                agents, objective(np.array([agent.solution for agent in agents]).reshape(-1, size))
-            ):
-                agent.target = Target(objectives=[score], weights=[1.0])
+            for agent, found in zip(agents, score(np.array([agent.solution for agent in agents]).reshape(-1, size))):
+                agent.target = Target(objectives=[found], weights=[1.0])
             return agents
 
-        size = objective.dimension
         # One vector variable: a seeded list of them would start the whole population on the diagonal.
-        problem = Problem(
-            FloatVar(lb=[0.0] * size, ub=[1.0] * size), "min", obj_func=objective, log_to=None, obj_weights=[1.0]
-        )
+        cube = FloatVar(lb=[0.0] * size, ub=[1.0] * size)
+        problem = Problem(cube, "min", obj_func=score, log_to=None, obj_weights=[1.0])
         problem._n_objs = 1  # or it spends an evaluation to find that out
+        # Some classes spin the roulette wheel until it gives another agent, although only one may have a chance.
+        spin, spins = algorithm.get_index_roulette_wheel_selection, itertools.count(1)
+        algorithm.get_index_roulette_wheel_selection = lambda scores: (
+            spin(scores) if next(spins) % 1000 else int(objective.rng.integers(len(scores)))
+        )
+        if self.variant == "OriginalPSS":  # its own Latin hypercube has no seed
+            algorithm.create_population = lambda count: qmc.LatinHypercube(size, rng=objective.rng).random(count)
         if batched := algorithm.is_parallelizable:
             algorithm.update_target_for_population = score_together
         algorithm.solve(problem, mode="swarm" if batched else "single", seed=int(objective.rng.integers(2**32)))

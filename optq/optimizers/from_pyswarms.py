@@ -10,7 +10,7 @@ import numpy as np
 from optq.errors import InputError
 from optq.optimizers.isolation import isolated
 from optq.optimizers.objective import Objective
-from optq.optimizers.pso import ParticleSwarm, Pull
+from optq.optimizers.pso import Inertia, ParticleSwarm, Pull
 from optq.optimizers.registry import Population
 from optq.parameters import Checked, Positive, Range
 
@@ -21,7 +21,7 @@ class PySwarms(Checked):
 
     variant: Literal["global", "local"] = "global"
     population: Population = 30
-    w: Annotated[float, Range(0, 2, "the inertia")] = ParticleSwarm.w
+    w: Inertia = ParticleSwarm.w
     c1: Pull = ParticleSwarm.c1
     c2: Pull = ParticleSwarm.c2
     max_velocity: Positive | None = None

@@ -5,8 +5,9 @@ import numpy as np
 
 from optq.optimizers.objective import Objective
 from optq.optimizers.registry import Population
-from optq.parameters import Checked, Positive, Probability, Range
+from optq.parameters import Checked, Positive, Range
 
+Inertia = Annotated[float, Range(0, 2, "the inertia")]
 Pull = Annotated[float, Range(0, 10)]
 
 
@@ -15,10 +16,10 @@ class ParticleSwarm(Checked):
     """Particle swarm optimization with a global best, and Clerc and Kennedy's (2002) constriction as the defaults."""
 
     population: Population = 30
-    w: Annotated[float, Range(0, 2, "the inertia")] = 0.7298
+    w: Inertia = 0.7298
     c1: Pull = 1.49618
     c2: Pull = 1.49618
-    final_w: Probability | None = None  # the inertia falls to this in a straight line
+    final_w: Inertia | None = None  # the inertia falls to this in a straight line
     max_velocity: Positive = 1.0  # as a share of each variable's range
     batched: ClassVar = True
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator, PercentFormatter
 
@@ -46,6 +47,13 @@ def _by_evaluations(axes: Axes, ylabel: str) -> None:
     legend(axes)
 
 
+def _in_powers(axis: Axis) -> None:
+    """Labels in plain text, since starting matplotlib's mathematics takes half a second."""
+    raised = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+    axis.set_major_formatter(FuncFormatter(lambda x, _: "10" + str(round(np.log10(x))).translate(raised)))
+    axis.set_minor_locator(NullLocator())
+
+
 def _costs(comparison: Comparison, by_iteration: bool) -> Figure:
     axes, early, best = (drawing := figure()).add_subplot(), [], comparison.best_known
     for number, name in enumerate(comparison.optimizers):
@@ -72,7 +80,7 @@ def _gaps(comparison: Comparison) -> Figure:
         x = _steps(comparison.budget(name))
         _band(axes, number, name, x, np.maximum(comparison.gap(quartiles(comparison.curves(name, x))), FLOOR))
     axes.axhline(comparison.target, color="#666666", linewidth=0.8, zorder=1, label="target")
-    axes.yaxis.set_minor_locator(NullLocator())
+    _in_powers(axes.yaxis)
     _by_evaluations(axes, "gap to the best known cost")
     return drawing
 
@@ -102,6 +110,6 @@ def _final(comparison: Comparison) -> Figure:
         ylabel="optimizer (evaluations)",
         ylim=(len(names) - 0.5, -0.5),
     )
-    axes.xaxis.set_minor_locator(NullLocator())
+    _in_powers(axes.xaxis)
     legend(axes)
     return drawing

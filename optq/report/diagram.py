@@ -17,7 +17,7 @@ from optq.report.style import COLOURS, figure, label, styled
 
 MAX_STATES = 80
 LABELLED = 60  # with more arrows, only those that leave one column show their rates
-SPACING = np.array([1.5, -1.0])  # inches
+ROW = -0.9  # inches
 RADIUS = 0.17
 
 
@@ -64,13 +64,15 @@ def _split(state: Any) -> tuple[int | None, str, str]:
 def _drawn(states: list[Any], rates: Any, up: list[bool], cut: bool) -> Figure:
     counts, names, kinds = zip(*map(_split, states))
     columns, rows = sorted(set(counts) - {None}), list(dict.fromkeys(kinds))
+    spacing = np.array([1.2 + 0.2 * min(len(rows), 10), ROW])  # more rows need room for longer arcs
     if None in counts:  # nothing to count by, so a ring
         turns = np.pi - np.arange(len(states)) * 2 * np.pi / len(states)
         places = np.column_stack((np.cos(turns), np.sin(turns))) * max(1.2, 0.25 * len(states))
     else:
-        places = np.array([(columns.index(count), rows.index(kind)) for count, kind in zip(counts, kinds)]) * SPACING
-    low = places.min(axis=0) - [1.0 + 0.08 * min(max(map(len, rows)), 20), 0.9]
-    high = places.max(axis=0) + np.array([1.0, 0.9])
+        places = np.array([(columns.index(count), rows.index(kind)) for count, kind in zip(counts, kinds)]) * spacing
+    margin = 0.35 + 0.09 * min(len(rows), 10)
+    low = places.min(axis=0) - [margin + 0.3 + 0.08 * min(max(map(len, rows)), 20), 0.9]
+    high = places.max(axis=0) + np.array([margin + 0.4, 0.9])
     drawing = figure(high[1] - low[1], high[0] - low[0])
     drawing.set_layout_engine("none")
     axes = drawing.add_axes((0, 0, 1, 1), xlim=(low[0], high[0]), ylim=(low[1], high[1]))
@@ -96,23 +98,27 @@ def _drawn(states: list[Any], rates: Any, up: list[bool], cut: bool) -> Figure:
             axes.annotate(str(count), place, fontsize=9, **centred)
     if None not in counts:
         for k, kind in enumerate(rows):
-            axes.text(-0.65, k * SPACING[1], label(kind, 20), ha="right", va="center")
-            axes.text(high[0] - 0.3, k * SPACING[1], "…" * cut, **centred)
+            axes.text(-margin, k * ROW, label(kind, 20), ha="right", va="center")
+            axes.text(high[0] - 0.3, k * ROW, "…" * cut, **centred)
         axes.text(places[:, 0].max() / 2, low[1] + 0.25, f"{label(names[0])} →", **centred)
     chosen = Counter(counts[i] for i in rates.row).most_common(1)
+    taken = list(places)
     for i, j, rate in zip(rates.row, rates.col, rates.data):
         named = rates.nnz <= LABELLED or counts[i] == chosen[0][0]
         way = places[j] - places[i]
         length = np.hypot(*way)
-        bend = -(0.12 + 0.05 * length) / length * (2.2 if length > 1.6 and 0 in way else 1.4)
+        passes = 0 in way and (abs(way) > 1.5 * abs(spacing)).any()  # other states, so it must go around them
+        bend = -(0.4 + 0.2 * min(length, 9)) / length if passes else -0.3 / length
         colour = COLOURS[int(np.sign(way[0])) % 3] if named else "#c4c4c4"
         axes.add_patch(FancyArrowPatch(
             places[i], places[j], patchA=circles[i], patchB=circles[j], connectionstyle=f"arc3,rad={bend}",
             arrowstyle="-|>", mutation_scale=9, linewidth=0.8, color=colour, zorder=1 + named, shrinkA=0, shrinkB=0,
         ))  # fmt: skip
         if named:
-            t = 0.5 if 0 in way else 0.35
-            spot = places[i] + t * way + 2 * t * (1 - t) * bend * np.array([way[1], -way[0]])
+            t = np.array([0.5, 0.4, 0.6, 0.3, 0.7, 0.22, 0.78, 0.15, 0.85])[:, None]
+            spots = places[i] + t * way + 2 * t * (1 - t) * bend * np.array([way[1], -way[0]])
+            room = np.hypot(*((spots[:, None] - taken) * [1, 1.5]).T).min(axis=0)
+            taken.append(spot := spots[np.minimum(room, 0.35).argmax()])
             box = {"facecolor": "white", "edgecolor": "none", "pad": 0.6}
             axes.annotate(f"{rate:.3g}", spot, fontsize=7.5, color=colour, bbox=box, **centred)
     return drawing

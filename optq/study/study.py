@@ -137,6 +137,8 @@ def load_design(given: str, overrides: Mapping[str, Any]) -> Problem:
     if os.path.isfile(given) or not (given in catalogue.entries("models") or ".py:" in given):
         return load_study(given, overrides).problem
     model = _model(given, Path())[0]
+    if given in shipped():
+        notice(f"This is the model {given} with its defaults. For a study, name its .toml file.")
     whole = {name: value for name, value in overrides.items() if "." not in name}
     return Problem(model, parameters=whole).updated({name: overrides[name] for name in overrides if name not in whole})
 
