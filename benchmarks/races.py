@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import chdir
 from functools import partial
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -15,44 +15,55 @@ from scipy.sparse.linalg import expm_multiply, splu
 from threadpoolctl import threadpool_limits
 
 import optq
-from benchmarks.shop import HORIZON, Shop, rate_cost
+from benchmarks.shop import HORIZON, Shop, designs, rate_cost
 from optq.table import Table
 
 CORES = os.cpu_count() or 1
+ROUNDS = 15
+ORDERS = ("COLAMD", "NATURAL", "MMD_AT_PLUS_A")  # SuperLU gets whichever is quickest
 SAMPLE = 6  # designs that a peer solves
 Solve = Callable[[], np.ndarray]
 
 
-def microseconds(work: Callable[[], Any], threads: int = CORES, repeats: int = 7) -> float:
-    """The best of several timings of about 0.1 s each, after a first call that is not counted."""
-    os.environ["OPTQ_THREADS"] = str(threads)
-    with threadpool_limits(threads):
-        work()
-        number = int(0.1 / timeit.timeit(work, number=1)) + 1
-        return 1e6 * min(timeit.repeat(work, number=number, repeat=repeats)) / number
+class Runner(NamedTuple):
+    work: Callable[[], Any]
+    designs: int = 1
+    threads: int = 1
 
 
-def on_a_batch(problem: optq.Problem, designs: np.ndarray) -> list[float]:
-    """For each design, on one thread and on all."""
-    return [microseconds(partial(problem, designs), threads) / len(designs) for threads in (1, CORES)]
+def race(**runners: Runner) -> dict[str, float]:
+    """Each one's best µs a design. They take turns, so that a busy spell of the machine favours nobody."""
+    best = dict.fromkeys(runners, np.inf)
+    for _ in range(ROUNDS):
+        for name, (work, count, threads) in runners.items():
+            os.environ["OPTQ_THREADS"] = str(threads)
+            with threadpool_limits(threads):
+                number = int(0.05 / timeit.timeit(work, number=1)) + 1
+                best[name] = min(best[name], 1e6 * timeit.timeit(work, number=number) / number / count)
+    del os.environ["OPTQ_THREADS"]
+    return best
 
 
-def peer(shop: Shop, costs: Callable[[], Any], tolerance: float, threads: tuple[int, ...] = (1,)) -> float:
-    np.testing.assert_allclose(costs(), shop.problem(shop.designs(SAMPLE)), rtol=tolerance)
-    return min(microseconds(costs, count, 3) for count in threads) / SAMPLE
+def ours(name: str, problem: optq.Problem, count: int) -> dict[str, Runner]:
+    """On one thread and on all."""
+    work = partial(problem, designs(problem, count))
+    return {f"{name}_1": Runner(work, count), name: Runner(work, count, CORES)}
 
 
-def storm(shop: Shop, tolerance: float) -> float:
-    cost, designs = shop.storm(), shop.designs(SAMPLE)
-    return peer(shop, lambda: [cost(x) for x in designs], tolerance)
+def peer(shop: Shop, costs: Callable[[], Any], tolerance: float) -> Runner:
+    np.testing.assert_allclose(costs(), shop.problem(designs(shop.problem, SAMPLE)), rtol=tolerance)
+    return Runner(costs, SAMPLE)
 
 
-def algebra(shop: Shop, prepare: Callable[[sparse.csc_array], Solve], threads: tuple[int, ...] = (1,)) -> float:
+def storm(shop: Shop, tolerance: float) -> Runner:
+    cost, sample = shop.storm(), designs(shop.problem, SAMPLE)
+    return peer(shop, lambda: [cost(x) for x in sample], tolerance)
+
+
+def algebra(shop: Shop, prepare: Callable[[sparse.csc_array], Solve]) -> Runner:
     """`prepare` assembles a matrix, which is not timed, and returns the function that solves it."""
-    solvers = [(prepare(shop.generator(x)), rate_cost(x)) for x in shop.designs(SAMPLE)]
-    return peer(
-        shop, lambda: [(p := solve()) @ shop.rewards / p.sum() + rest for solve, rest in solvers], 1e-8, threads
-    )
+    solvers = [(prepare(shop.generator(x)), rate_cost(x)) for x in designs(shop.problem, SAMPLE)]
+    return peer(shop, lambda: [(p := solve()) @ shop.rewards / p.sum() + rest for solve, rest in solvers], 1e-8)
 
 
 def dense(generator: sparse.csc_array) -> Solve:
@@ -83,28 +94,32 @@ def banded(generator: sparse.csc_array) -> Solve:
     return lambda: lapack.dgbsv(below, above, bands, unit)[2]
 
 
-def ratios(peer: float, ours: list[float]) -> str:
-    return " / ".join(f"{peer / time:.3g}" if peer / time < 100 else f"{peer / time:.0f}" for time in ours)
+def ratios(theirs: float, times: dict[str, float], name: str = "batch") -> str:
+    return " / ".join(f"{(ratio := theirs / times[key]):.{int(ratio < 20)}f}" for key in (f"{name}_1", name))
 
 
 def steady() -> Iterator[Table]:
     times, quotients = [], []
     for states, batch in ((80, 100_000), (1_000, 10_000), (10_000, 1_000)):
         shop = Shop(states)
-        ours = on_a_batch(shop.problem, shop.designs(batch))
-        alone = microseconds(partial(shop.problem, shop.designs(1)[0]))
-        thirty = on_a_batch(shop.problem, shop.designs(30))
-        whole = algebra(shop, dense, (1, CORES)) if states <= 1_000 else None
-        orders = ({}, {"permc_spec": "NATURAL"}, {"permc_spec": "MMD_AT_PLUS_A"})
-        factored = min(algebra(shop, partial(superlu, **order)) for order in orders)
-        faster, band, checker = min(whole or np.inf, factored), algebra(shop, banded), storm(shop, 1e-6)
-        times.append([states, *ours, thirty[1], alone, whole, factored, band, checker])
-        against = (ratios(time, ours) for time in (faster, checker, band))
-        quotients.append([states, *against, ratios(faster, thirty), alone - faster])
+        runners = ours("batch", shop.problem, batch) | ours("thirty", shop.problem, 30)
+        runners |= {order: algebra(shop, partial(superlu, permc_spec=order)) for order in ORDERS}
+        if states <= 1_000:
+            runners |= {"dense": (runner := algebra(shop, dense)), "dense_all": runner._replace(threads=CORES)}
+        alone = Runner(partial(shop.problem, designs(shop.problem, 1)[0]))
+        t = race(**runners, alone=alone, banded=algebra(shop, banded), storm=storm(shop, 1e-6))
+        whole, factored = min(t["dense"], t["dense_all"]) if "dense" in t else None, min(t[order] for order in ORDERS)
+        faster = min(whole or np.inf, factored)
+        times.append(
+            [states, t["batch_1"], t["batch"], t["thirty"], t["alone"], whole, factored, t["banded"], t["storm"]]
+        )
+        against = (ratios(time, t) for time in (faster, t["storm"], t["banded"]))
+        quotients.append([states, *against, ratios(faster, t, "thirty"), faster / t["alone"]])
     columns = ["batch, 1 thread", "batch", "30 designs", "1 design", "LAPACK", "SuperLU", "banded LAPACK", "Storm"]
-    yield Table("Steady state, µs a design", ["states", *columns], times, formats=dict.fromkeys(columns, ",.2f"))
-    columns = ["batch: LAPACK or SuperLU", "Storm", "banded LAPACK", "30: LAPACK or SuperLU", "1 design: µs more"]
-    yield Table("Times faster, on one thread / all", ["states", *columns], quotients, formats={columns[-1]: "+,.0f"})
+    yield Table("Steady state, µs a design", ["states", *columns], times, formats=dict.fromkeys(columns, ",.1f"))
+    columns = ["batch: LU", "batch: Storm", "batch: banded LAPACK", "30 designs: LU", "1 design: LU"]
+    title = "Times faster, on one thread / on all. LU is the faster of LAPACK and SuperLU"
+    yield Table(title, ["states", *columns], quotients, 2)
 
 
 def transient() -> Iterator[Table]:
@@ -112,22 +127,21 @@ def transient() -> Iterator[Table]:
         return partial(expm_multiply, sparse.csr_array(generator * HORIZON), np.eye(1, generator.shape[0])[0])
 
     rows = []
-    for states, batch in ((104, 4_000), (1_000, 400), (10_000, 128)):
+    for states, batch in ((104, 4_000), (1_000, 800), (10_000, 256)):
         shop = Shop(states, transient=True)
-        ours, peers = on_a_batch(shop.problem, shop.designs(batch)), [algebra(shop, exponential), storm(shop, 1e-5)]
-        rows.append([states, *ours, *peers, *(ratios(time, ours) for time in peers)])
+        t = race(**ours("batch", shop.problem, batch), expm=algebra(shop, exponential), storm=storm(shop, 1e-5))
+        rows.append([states, *t.values(), ratios(t["expm"], t), ratios(t["storm"], t)])
     columns = ["1 thread", "all", "expm_multiply", "Storm"]
-    title = f"Cost at t = {HORIZON}: µs a design, and times faster on one thread / all"
-    yield Table(title, ["states", *columns, "× expm", "× Storm"], rows, formats=dict.fromkeys(columns, ",.1f"))
+    title = f"Cost at t = {HORIZON}: µs a design, and times faster on one thread / on all"
+    yield Table(title, ["states", *columns, "× expm", "× Storm"], rows, formats=dict.fromkeys(columns, ",.0f"))
 
 
 def studies() -> Iterator[Table]:
-    times = {}
-    for name in ("hybrid_vacation", "retrial_maintenance", "retrial_phase_repair", "wear_maintenance"):
-        problem = optq.load_study(name).problem
-        designs = np.random.default_rng(0).uniform(*np.transpose(problem.bounds), (100_000, len(problem.bounds)))
-        times[name] = on_a_batch(problem, designs)
-    rows = [[name, *ours, ours[1] / times["hybrid_vacation"][1]] for name, ours in times.items()]
+    names = ("hybrid_vacation", "retrial_maintenance", "retrial_phase_repair", "wear_maintenance")
+    t = race(
+        **{key: runner for name in names for key, runner in ours(name, optq.load_study(name).problem, 20_000).items()}
+    )
+    rows = [[name, t[f"{name}_1"], t[name], t[name] / t[names[0]]] for name in names]
     yield Table("The shipped studies, µs a design", ["study", "1 thread", "all", "÷ hybrid_vacation"], rows, 2)
 
 
@@ -155,16 +169,19 @@ def whole_job() -> Iterator[Table]:
             found.append(GWO.OriginalGWO(iterations - 1, population).solve(task, seed=seed).target.fitness)
         return found
 
-    def ours() -> list[float]:
+    def compared() -> list[float]:
         found = optq.compare(shop.problem, ["pso", "gwo"], runs=runs, evaluations=population * iterations, seed=1)
         found.notes()
         return [run.cost for run in found.runs]
 
-    times = [microseconds(ours, threads) / 1e6 for threads in (1, CORES)]
+    t = {name: time / 1e6 for name, time in race(job_1=Runner(compared), job=Runner(compared, 1, CORES)).items()}
     with TemporaryDirectory() as folder, chdir(folder), threadpool_limits(1):  # pyswarms writes a log file
-        np.testing.assert_allclose(np.median(script()), np.median(ours()), rtol=1e-7)
-        theirs = timeit.timeit(script, number=1)
+        np.testing.assert_allclose(np.median(script()), np.median(compared()), rtol=1e-7)
+        theirs = min(timeit.repeat(script, number=1, repeat=2))
     columns = ["optq, 1 thread", "optq", "careful script", "times faster"]
     yield Table(
-        "PSO and GWO, 30 runs of 3,000 evaluations each, s", columns, [[*times, theirs, ratios(theirs, times)]], 3
+        "PSO and GWO, 30 runs of 3,000 evaluations each, s",
+        columns,
+        [[*t.values(), theirs, ratios(theirs, t, "job")]],
+        3,
     )

@@ -36,6 +36,11 @@ rewards true : 50 * n; {modes} endrewards
 """
 
 
+def designs(problem: optq.Problem, count: int) -> np.ndarray:
+    low, high = np.transpose(problem.bounds)
+    return np.random.default_rng(0).uniform(low, high, (count, len(low)))
+
+
 def rate_cost(x: np.ndarray) -> float:
     return 5 * x[0] - 6 + 19 * x[1]
 
@@ -53,9 +58,6 @@ class Shop:
             cost[term] = f"at({cost[term]}, {HORIZON})"
         self.problem = problem.with_sections(cost=cost)
         self.rewards = np.array([50.0 * n + cost for n in range(self.machines + 4) for cost in MODES.values()])
-
-    def designs(self, count: int) -> np.ndarray:
-        return np.random.default_rng(0).uniform(*np.transpose(self.problem.bounds), (count, 2))
 
     def generator(self, x: np.ndarray) -> sparse.csc_array:
         """Transposed, with the states in order of the number failed."""

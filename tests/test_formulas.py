@@ -62,8 +62,8 @@ def test_any_text_is_parsed_or_refused(text):
 @pytest.mark.parametrize(
     "text",
     [
-        "__import__('os').system('echo > leaked')", "x.real", "x[0]", "(lambda: 1)()", "eval(x)", "open(1)", "x if x else 1",
-        "[x for x in (1, 2)]", "x; x", "__class__", "f'{x}'", "x := 1",
+        "__import__('os').system('echo > leaked')", "x.real", "x[0]", "(lambda: 1)()", "eval(x)", "open(1)",
+        "x if x else 1", "[x for x in (1, 2)]", "x; x", "__class__", "f'{x}'", "x := 1",
     ],
 )  # fmt: skip
 def test_a_formula_cannot_reach_python(text):

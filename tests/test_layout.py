@@ -8,8 +8,8 @@ from support import ROOT
 import optq
 
 LAYERS = [
-    "__main__", "cli", "report", "study", "analysis", "optimizers", "problem", "catalogue", "markov", "transforms", "model",
-    "parameters", "tracing", "table", "errors", "limits",
+    "__main__", "cli", "report", "study", "analysis", "optimizers", "problem", "catalogue", "markov", "transforms",
+    "model", "parameters", "tracing", "table", "errors", "limits",
 ]  # fmt: skip
 
 

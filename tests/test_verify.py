@@ -25,7 +25,9 @@ def test_every_shipped_study_agrees(study):
             {"dist": "deterministic", "mean": 0.4}, {"dist": "weibull", "mean": 0.3, "shape": 2}, "orbit",
         ),
         RetrialPhaseRepair(1, 2, service={"dist": "deterministic", "mean": 0.2}, breakdown_rate=0.5),
-        RetrialPhaseRepair(service={"dist": "weibull", "mean": 0.3, "shape": 0.8}, retrial_policy="constant", breakdown_rate=1),
+        RetrialPhaseRepair(
+            service={"dist": "weibull", "mean": 0.3, "shape": 0.8}, retrial_policy="constant", breakdown_rate=1
+        ),
     ],
 )  # fmt: skip
 def test_general_times_agree_on_every_measure(model):
@@ -38,7 +40,7 @@ def test_a_chain_that_ends_by_chance_agrees():
 
 def test_a_markov_solver_that_is_5_per_cent_off_is_caught(monkeypatch):
     solve = gth.in_lanes
-    monkeypatch.setattr(gth, "in_lanes", lambda *a: solve(*a[:13], a[13] * 1.05, *a[14:]))
+    monkeypatch.setattr(gth, "in_lanes", lambda *a: solve(*a[:-4], a[-4] * 1.05, *a[-3:]))
     found = optq.verify(Workshop(), effort=0.05)
     assert not found.agrees and found.measures["mean_failed"]["agrees"] is False
 

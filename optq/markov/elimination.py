@@ -27,10 +27,12 @@ class Plan(NamedTuple):
     later_state: np.ndarray
     inflow_start: np.ndarray  # the `earlier` list again, by target
     inflow_state: np.ndarray
+    onward_slot: np.ndarray  # where the chances of a state's later targets are kept, for as long as they are needed
 
     @property
     def entries(self) -> int:
-        return len(self.earlier_state) + len(self.later_state)
+        """How many numbers a design needs at once."""
+        return len(self.earlier_state) + int(self.onward_slot[-1])
 
 
 def plan_elimination(chain: Chain) -> tuple[Plan, np.ndarray] | None:
@@ -43,7 +45,16 @@ def plan_elimination(chain: Chain) -> tuple[Plan, np.ndarray] | None:
     found = _record(chain, by_degree, MAX_UPDATES)
     if swept := _record(chain, sweep, found[1] if found else min(MAX_UPDATES, 500 * NARROW * chain.size)):
         return swept[0], sweep
-    return (found[0], by_degree) if found else None
+    if not found:
+        return None
+    plan = found[0]
+    parent = np.minimum(
+        np.minimum.reduceat(plan.later_state, plan.later_start[:-2]), plan.inflow_state[plan.inflow_start[:-2]]
+    )
+    place = np.empty(chain.size, np.int32)
+    _postorder(parent, np.ones_like(place), np.zeros_like(place), place)
+    nested = _record(chain, place[by_degree], MAX_UPDATES)
+    return (nested[0], place[by_degree]) if nested else (plan, by_degree)
 
 
 def _minimum_degree(chain: Chain) -> np.ndarray:
@@ -77,7 +88,11 @@ def _record(chain: Chain, place: np.ndarray, max_updates: int) -> tuple[Plan, in
     _transpose(earlier_start, earlier, inflow_start.copy(), inflow, slot)
     _transpose(inflow_start, inflow, earlier_start.copy(), earlier, slot)  # transposing twice sorts
     rates = (rate_start, rate_target, chain.term[order].astype(np.uint32), chain.coefficient[order])
-    return Plan(*rates, earlier_start, earlier, slot, later_start, later, inflow_start, inflow), updates
+    onward_slot = np.zeros(size + 1, np.uint32)
+    _reuse_slots(
+        earlier_start, earlier, later_start, np.diff(inflow_start), *np.zeros((2, size), np.uint32), onward_slot
+    )
+    return Plan(*rates, earlier_start, earlier, slot, later_start, later, inflow_start, inflow, onward_slot), updates
 
 
 @kernel
@@ -122,3 +137,37 @@ def _transpose(start: np.ndarray, column: np.ndarray, free: np.ndarray, row: np.
         for k in range(start[i], start[i + 1]):
             row[free[column[k]]], origin[free[column[k]]] = i, k
             free[column[k]] += 1
+
+
+@kernel
+def _postorder(parent: np.ndarray, size: np.ndarray, free: np.ndarray, place: np.ndarray) -> None:
+    """Keeps each branch of the elimination tree together, so that its numbers are still in the cache when needed."""
+    for state in range(len(parent)):
+        size[parent[state]] += size[state]
+    place[len(parent)] = len(parent)
+    for state in range(len(parent) - 1, -1, -1):
+        free[state] = free[parent[state]]
+        free[parent[state]] += size[state]
+        place[state] = free[state] + size[state] - 1
+
+
+@kernel
+def _reuse_slots(
+    earlier_start: np.ndarray, earlier: np.ndarray, later_start: np.ndarray, uses: np.ndarray,
+    top: np.ndarray, below: np.ndarray, slot: np.ndarray,
+) -> None:  # fmt: skip
+    """A state takes over the slots of a spent one with as many later targets. The last of `slot` counts them all."""
+    for state in range(len(uses)):
+        for k in range(earlier_start[state], earlier_start[state + 1]):
+            via = earlier[k]
+            uses[via] -= 1
+            if uses[via] == 0:  # onto the stack for its length, where 0 means empty
+                length = later_start[via + 1] - later_start[via]
+                below[via], top[length] = top[length], via + 1
+        length = later_start[state + 1] - later_start[state]
+        spent = top[length]
+        if spent > 0:
+            slot[state], top[length] = slot[spent - 1], below[spent - 1]
+        else:
+            slot[state] = slot[len(uses)]
+            slot[len(uses)] += length

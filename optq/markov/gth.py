@@ -26,7 +26,7 @@ def in_lanes(
     rate_start: np.ndarray, rate_target: np.ndarray, rate_term: np.ndarray, rate_coefficient: np.ndarray,
     earlier_start: np.ndarray, earlier_state: np.ndarray, earlier_slot: np.ndarray,
     later_start: np.ndarray, later_state: np.ndarray, inflow_start: np.ndarray, inflow_state: np.ndarray,
-    reward_start: np.ndarray, reward_state: np.ndarray, reward_value: np.ndarray,
+    onward_slot: np.ndarray, reward_start: np.ndarray, reward_state: np.ndarray, reward_value: np.ndarray,
     terms: np.ndarray, scratch: np.ndarray, means: np.ndarray,
 ) -> int:  # fmt: skip
     """Fills `means` (rewards × designs), and returns how many designs it left as NaN because a float was too narrow."""
@@ -35,7 +35,7 @@ def in_lanes(
     scale = row[size * LANES :]  # their exponents
     stay = scale[size * LANES :]  # 1 / total rate out
     onward = stay[size * LANES :]  # the chance of each later target
-    inflow = onward[len(later_state) * LANES :]
+    inflow = onward[onward_slot[size] * LANES :]
     term = inflow[len(inflow_state) * LANES :]
     spare = term[len(terms) * LANES :]
     zero, one = splat(0.0), splat(1.0)
@@ -62,9 +62,10 @@ def in_lanes(
                 store(row, via, zero)
                 store(inflow, earlier_slot[k], rate)
                 least = smaller(least, rate)
+                moved = np.int64(onward_slot[via]) - np.int64(later_start[via])
                 for m in range(later_start[via], later_start[via + 1]):
                     j = later_state[m]
-                    store(row, j, fma(rate, load(onward, m), load(row, j)))
+                    store(row, j, fma(rate, load(onward, m + moved), load(row, j)))
             store(row, i, zero)
             total = zero
             for m in range(later_start[i], later_start[i + 1]):
@@ -74,7 +75,7 @@ def in_lanes(
             for m in range(later_start[i], later_start[i + 1]):
                 rate = load(row, later_state[m])
                 store(row, later_state[m], zero)
-                store(onward, m, rate * inverse)
+                store(onward, np.int64(onward_slot[i]) - np.int64(later_start[i]) + m, rate * inverse)
                 lowest = smaller(lowest, rate)
             if i < size - 1:
                 least = smaller(least, smaller(lowest, lowest * inverse))
@@ -128,7 +129,7 @@ def in_wide_range(plan: Plan, weights: Weights, terms: np.ndarray) -> np.ndarray
     row, stay, onward, inflow = (
         np.zeros(n, complex) for n in (size, size, len(plan.later_state), len(plan.inflow_state))
     )
-    _wide_range(plan.rate_start, plan.rate_target, rates, *plan[4:], row, stay, onward, inflow)
+    _wide_range(plan.rate_start, plan.rate_target, rates, *plan[4:-1], row, stay, onward, inflow)
     mass = np.ldexp(row.real, np.maximum(row.imag - row.imag.max(), -2000).astype(int))
     return weights.matrix(size) @ (mass / mass.sum())
 
