@@ -8,8 +8,8 @@ from importlib import import_module, metadata
 from pathlib import Path
 
 PARTS = {
-    "steady": "races", "transient": "races", "studies": "races", "whole_job": "races", "start_up": "processes",
-    "sizes": "processes", "optimizers": "choice",
+    "steady": "races", "transient": "races", "studies": "races", "whole_job": "races", "profile": "races",
+    "start_up": "processes", "sizes": "processes", "optimizers": "choice",
 }  # fmt: skip
 
 

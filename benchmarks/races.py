@@ -1,12 +1,14 @@
 """Times optq and its peers on the same designs, and checks that their costs agree."""
 
 import os
+import time
 import timeit
 from collections.abc import Callable, Iterator
 from contextlib import chdir
 from functools import partial
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
+from unittest import mock
 
 import numpy as np
 from scipy import sparse
@@ -16,6 +18,7 @@ from threadpoolctl import threadpool_limits
 
 import optq
 from benchmarks.shop import HORIZON, Shop, designs, rate_cost
+from optq.markov import gth
 from optq.table import Table
 
 CORES = os.cpu_count() or 1
@@ -185,3 +188,31 @@ def whole_job() -> Iterator[Table]:
         [[*t.values(), theirs, ratios(theirs, t, "job")]],
         3,
     )
+
+
+def profile() -> Iterator[Table]:
+    kernel, spent = gth.in_lanes, [0.0]
+
+    def timed(*arguments: Any) -> int:
+        began = time.perf_counter()
+        left = kernel(*arguments)
+        spent[0] += time.perf_counter() - began
+        return left
+
+    small, large = Shop(80).problem, Shop(10_000).problem
+    jobs: dict[str, Callable[[], Any]] = {
+        "a batch, 80 states": partial(small, designs(small, 100_000)),
+        "a batch, 10,000 states": partial(large, designs(large, 1_000)),
+        "30 designs, 80 states": partial(small, designs(small, 30)),
+        "1 design, 80 states": partial(small, designs(small, 1)),
+        "compare, PSO and GWO": partial(optq.compare, small, ["pso", "gwo"]),
+    }
+    rows = []
+    with mock.patch.object(gth, "in_lanes", timed), mock.patch.dict(os.environ, OPTQ_THREADS="1"):
+        for name, work in jobs.items():
+            work()
+            number = int(1 / timeit.timeit(work, number=1)) + 1
+            spent[0] = 0
+            whole = timeit.timeit(work, number=number)
+            rows.append([name, 100 * spent[0] / whole])
+    yield Table("The elimination kernel's share of the time, on one thread", ["work", "%"], rows, 2)

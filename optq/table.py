@@ -37,7 +37,9 @@ def cell(value: Any, digits: int | str = 6) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return format(value, digits if isinstance(digits, str) else f".{digits}g").replace("inf", "∞")
+        text = format(value, digits if isinstance(digits, str) else f".{digits}g")
+        whole = isinstance(digits, int) and "e+" in text and abs(value) < 1e12  # 14591 reads better than 1.459e+04
+        return f"{value:.0f}" if whole else text.replace("inf", "∞")
     return printable(str(value))
 
 

@@ -31,7 +31,7 @@ class Climber:
 
 @pytest.mark.parametrize("optimizer", [*BACKENDS, "auto", Climber()], ids=[*BACKENDS, "auto", "own"])
 def test_conformance(optimizer):
-    optq.check_optimizer(optimizer, evaluations=101 if optimizer == "tpe" else 601)
+    optq.check_optimizer(optimizer, evaluations={"tpe": 101, "mealpy:BaseGA": 3001}.get(optimizer, 601))
 
 
 def test_conformance_catches_a_global_generator():
