@@ -114,3 +114,27 @@ def test_the_pareto_front():
     assert (means[0], means[-1]) == pytest.approx((2 / 3, 4 / 26), rel=1e-2)
     asked = optq.tradeoff(mm1(), maximize="p_empty", levels=[0.8, 0.99])
     assert asked.costs == pytest.approx([22.25]) and asked.unreached == [0.99]
+
+
+def test_a_front_over_many_orders_of_magnitude_loses_no_step():
+    problem = optq.Problem(
+        Workshop(12, failure_rate=0.01), {"tolerated": {"min": 0, "max": 10, "integer": True}}, "tolerated"
+    )
+    assert optq.tradeoff(problem, maximize="mttf", points=30).costs == list(range(11))
+
+
+def test_an_elasticity_next_to_instability():
+    problem = optq.Problem(Queue(), {"service_rate": (0.5, 2)}, "mean + 1e10 * service_rate")
+    assert optq.sensitivity(problem).elasticities["arrival_rate"] == pytest.approx(1, rel=1e-2)
+
+
+def test_a_budget_that_binds_only_integers_is_flagged():
+    variables, constants = {"n": {"min": 0, "max": 9, "integer": True}}, {"price": 25, "loss": 100}
+    problem = optq.Problem(lambda: {}, variables, "loss / (1 + n)", "n * price <= 150", constants=constants)
+    assert optq.sensitivity(problem).breaking == ["price"]
+
+
+def test_a_bare_model_can_be_swept_and_a_study_is_no_problem():
+    assert optq.sweep(Queue(), {"arrival_rate": [1, 1.5]}, "mean")["mean"] == pytest.approx([1, 3])
+    with pytest.raises(optq.InputError, match=r"a study's `\.problem`"):
+        optq.compare(optq.load_study("hybrid_vacation"))

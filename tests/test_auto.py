@@ -99,3 +99,15 @@ def test_nan_never_wins_and_is_reported(optimizer):
     assert math.isfinite(best.cost) and best.variables["x"] >= 0
     with pytest.raises(optq.InfeasibleError, match="is NaN or infinite"):
         optq.minimize(formula({"x": (-5, -1)}, "log(x)"), optimizer, evaluations=30)
+
+
+def test_a_small_basin_at_the_low_end_of_wide_bounds():
+    cost = "10 - 9 / (1 + (x - 14)^2 / 99 + (y - 7)^2 / 99) - (x + y) / 1e4"
+    for seed in range(4):
+        assert optq.minimize(formula({"x": (0, 1e4), "y": (0, 1e4)}, cost), seed=seed).cost < 1
+
+
+def test_close_combinations_under_a_steep_constraint():
+    variables = {"n": {"min": 1, "max": 300, "integer": True}, "x": (0, 50)}
+    problem = formula(variables, "x + 1e-4 * (n - 170)^2 / 100 + 0.01 * abs(abs(n - 150) - 20)", "x >= 7 - n / 1e9")
+    assert {optq.minimize(problem, seed=seed).variables["n"] for seed in range(4)} == {170}

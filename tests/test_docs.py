@@ -19,8 +19,8 @@ each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 
 
 def shows(expected, printed):
-    pattern = "\n".join("(?s:.*?)" if line == "…" else re.escape(line) for line in expected.strip().split("\n"))
-    return re.fullmatch(pattern.replace("(?s:.*?)\n", "(?s:.*?)"), printed.strip())
+    parts = re.split("…\n?", expected.strip())
+    return re.fullmatch(".*?".join(map(re.escape, parts)), printed.strip(), re.S)
 
 
 @each_page

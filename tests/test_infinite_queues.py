@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from optq.models.wear_maintenance import WearMaintenance
+from scipy import stats
 from support import Queue
 
 import optq
@@ -104,3 +105,119 @@ def test_inspections_prevent_failures():
     found = [WearMaintenance(maintenance_rate=rate).solve() for rate in (0, 0.5, 2)]
     assert found[0]["failure_frequency"] > 3 * found[1]["failure_frequency"] > 9 * found[2]["failure_frequency"]
     assert found[0]["mttf"] < found[1]["mttf"] < found[2]["mttf"]
+
+
+@dataclass(frozen=True)
+class Crowd(Queue):
+    """M/M/∞, down from `limit` customers on."""
+
+    limit: int = 60
+
+    def transitions(self, n):
+        return [(n + 1, self.arrival_rate), (n - 1, n * self.service_rate)]
+
+    def is_up(self, n):
+        return n < self.limit
+
+
+@pytest.mark.parametrize(("arrival", "limit"), [(50, 32), (50, 33), (50, 60), (1, 40), (1, 150)])
+def test_mttf_when_the_down_states_lie_high(arrival, limit):
+    passage = total = 0
+    for n in range(limit):
+        total += (passage := (1 + n * passage) / arrival)
+    model = Crowd(arrival, 1, limit=limit)
+    assert model.solve()["mttf"] == pytest.approx(total, rel=1e-11)
+    assert optq.Problem(model, {"service_rate": (1, 2)}, "mttf")([1]) == pytest.approx(total, rel=1e-11)
+
+
+@dataclass(frozen=True)
+class Jumps(Queue):
+    size: int = 1
+    drop: int = 1
+
+    def transitions(self, n):
+        yield n + self.size, self.arrival_rate
+        if n:
+            yield n - self.drop, self.service_rate
+
+    def rewards(self, n):
+        alarm = {"alarm": 1} if n >= 40 else {}
+        return {"mean": n, ("p", n): 1, "band": 2 * self.servers <= n < 2 * self.servers + 5, **alarm}
+
+
+@pytest.mark.parametrize("size", [2, 12, 20, 33, 100, 500])
+def test_long_jumps(size):
+    assert Jumps(1, 2 * size, size=size).solve()["mean"] == pytest.approx((size + 1) / 2, rel=1e-9)
+    in_steps = Jumps(1, 2, size=size, drop=size)
+    assert [in_steps.solve(at=time)["mean"] for time in (None, 300)] == pytest.approx([size, size], rel=1e-9)
+
+
+@pytest.mark.parametrize("level", [37, 100, 301])
+def test_rewards_that_belong_to_a_few_high_levels(level):
+    model = Jumps(0.95, 1, servers=level)
+    found = model.solve()
+    assert (found["alarm"], found["band"]) == pytest.approx(
+        (0.95**40, 0.95 ** (2 * level) * (1 - 0.95**5)), rel=1e-9, abs=0
+    )
+    problem = optq.Problem(model, {"service_rate": (1, 2)}, f"p({level + 100})")
+    assert problem([1]) == pytest.approx(0.05 * 0.95 ** (level + 100), rel=1e-9, abs=0)
+
+
+def test_a_reward_that_overflows_far_up():
+    model = type("Growing", (Queue,), {"rewards": lambda self, n: {"x": 1.02**n}})(0.95, 1)
+    assert model.solve()["x"] == pytest.approx(0.05 / (1 - 0.95 * 1.02), rel=1e-8)
+
+
+@dataclass(frozen=True)
+class Cyclic(Queue):
+    period: int = 2
+    special: float = 0.8
+
+    def transitions(self, n):
+        yield n + 1, self.arrival_rate
+        if n:
+            yield n - 1, self.service_rate if n % self.period else self.special
+
+
+@pytest.mark.parametrize(("period", "special", "usual"), [(2, 0.8, 5), (2, 5, 0.8), (10, 0.8, 5), (5, 9, 0.8)])
+def test_rates_that_go_in_a_cycle(period, special, usual):
+    weights = np.cumprod([1, *(1 / (usual if n % period else special) for n in range(1, 2000))])
+    found = Cyclic(1, usual, period=period, special=special).solve()["mean"]
+    assert found == pytest.approx(np.average(range(2000), weights=weights), rel=1e-9)
+    with pytest.raises(optq.UnstableError):
+        Cyclic(1.001 * (special * usual ** (period - 1)) ** (1 / period), usual, period=period, special=special).solve()
+
+
+def test_a_queue_that_freezes_for_good():
+    class Freezing(optq.MarkovModel):
+        def start(self):
+            return 0, True
+
+        def level(self, state):
+            return state[0]
+
+        def transitions(self, state):
+            n, alive = state
+            return [((n + 1, True), 1), ((n - 1, True), 2 * (n > 0)), ((n, False), 0.01)] if alive else []
+
+        def rewards(self, state):
+            return {"mean": state[0]}
+
+    ratio = min(np.roots([2, -3.01, 1]))
+    assert Freezing().solve()["mean"] == pytest.approx(ratio / (1 - ratio), rel=1e-10)
+
+
+@dataclass(frozen=True)
+class Tail(Queue):
+    limit: int = 60
+
+    def rewards(self, n):
+        return {"tail": n > self.limit}
+
+
+@pytest.mark.parametrize("limit", [40, 60, 100, 700])
+def test_a_tiny_tail_keeps_its_digits(limit):
+    for load in (0.5, 0.9999):
+        assert Tail(load, 1, limit=limit).solve()["tail"] == pytest.approx(load ** (limit + 1), rel=1e-9, abs=0)
+    truncated = Tail(20, 1, impatience=1, limit=limit).solve()["tail"]
+    assert truncated == pytest.approx(stats.poisson(20).sf(limit), rel=1e-8, abs=0)

@@ -163,3 +163,8 @@ def test_a_diagram_draws_each_state_and_rate():
     axes = optq.diagram(Workshop(machines=3, failure_rate=0.25)).axes[0]
     assert {"0", "1", "2", "3", "0.75", "0.5", "0.25"} <= {text.get_text() for text in axes.texts}
     assert len(axes.patches) == 4 + 6
+
+
+def test_code_that_asks_for_a_type_is_not_traced_wrongly():
+    with pytest.warns(optq.Notice, match="other numbers on symbols"):
+        cost_of(lambda rate: 2 * rate if isinstance(rate, int | float) else rate)

@@ -195,3 +195,8 @@ def test_a_value_of_any_type_anywhere_is_read_or_refused(value):
                 assert optq.load_study(written("\n".join(changed))).problem
             except optq.InputError as error:
                 assert all(key.startswith("study.toml") for key, _ in error.mistakes)
+
+
+def test_the_defaults_in_use_are_listed():
+    with pytest.warns(optq.Notice, match="defaults: spares = 3, repairers = 2, spare_failure_rate = 2, pass_prob"):
+        optq.load_study(written(SHOP))

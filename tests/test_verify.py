@@ -55,3 +55,7 @@ def test_a_transform_that_is_5_per_cent_off_is_caught(monkeypatch):
 def test_a_rare_measure_is_not_judged():
     found = optq.verify(Workshop(failure_rate=0.001, tolerated=7), effort=0.05)
     assert found.agrees and found.measures["mttf"]["agrees"] is None
+
+
+def test_a_rare_end_that_no_replication_meets_is_no_alarm():
+    assert optq.verify(Listed([(0, 1, 1), (0, 2, 1e-4)], down=(2,))).agrees

@@ -2,22 +2,24 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from optq.errors import OptqError
+from optq.errors import OptqError, UnstableError
+from optq.model import require_stable
 from optq.optimizers.minimize import Result, minimize
 from optq.parameters import Kind
 from optq.problem.definition import with_part
 from optq.problem.evaluator import COST, total
-from optq.problem.problem import Problem
+from optq.problem.problem import Problem, as_problem
 from optq.problem.scope import Scope
 from optq.table import Presented, Table, cell
 from optq.transforms.times import Time
 
-STEP = 1e-5
+STEPS = (1e-5, 1e-7, 1e-9)  # the finer ones are for a design that is all but unstable
 MARGIN = 0.01
 
 
@@ -35,6 +37,7 @@ class Sensitivity(Presented):
     best: dict[str, Any]
     ranges: dict[str, list[Any]]
     choices: list[str]
+    breaking: list[str]  # the inputs of which 1% breaks a constraint that no rate can keep
 
     def tables(self) -> list[Table]:
         columns = {"value": self.inputs, "elasticity": self.elasticities}
@@ -55,6 +58,11 @@ class Sensitivity(Presented):
         said = ["An elasticity is the change of the cost, in per cent, for 1% more of an input."]
         if self.reoptimized:
             said.append("A constraint binds, so the re-optimized column lets the rates move to keep it.")
+        if self.breaking:
+            said.append(
+                f"A change of 1% in {', '.join(self.breaking)} can break a constraint. The elasticity leaves out what "
+                "another design would then cost."
+            )
         if stuck := [name for name, value in self.elasticities.items() if math.isnan(value)]:
             said.append(f"These cannot change by themselves: {', '.join(stuck)}.")
         return said + ["Each range keeps the other variables at their best, and every constraint."] * bool(self.ranges)
@@ -62,6 +70,7 @@ class Sensitivity(Presented):
 
 def sensitivity(problem: Problem, best: Result | None = None) -> Sensitivity:
     """At `best`, which is by default what `minimize` finds."""
+    problem = as_problem(problem)
     best = best or minimize(problem)
     prices = np.array(best.evidence.multipliers if best.evidence else [])
     scope, scale = Scope(problem.definition, best.variables), abs(best.cost) or math.nan
@@ -72,9 +81,8 @@ def sensitivity(problem: Problem, best: Result | None = None) -> Sensitivity:
         if name in best.variables:
             continue
         for path, value in _reals(whole, field.kind if field else Kind(float), []):
-            moved = [{**best.variables, name: with_part(whole, path, value * (1 + step))} for step in (-STEP, STEP)]
-            key = ".".join([name, *path])
-            inputs[key], slopes[key] = value, _slope(problem, centre, moved) / scale
+            key, inputs_at = ".".join([name, *path]), partial(_moved, best.variables, name, whole, path, value)
+            inputs[key], slopes[key] = value, _slope(problem, centre, inputs_at) / scale
     if len(best.terms) > 1:
         for name, term in best.terms.items():  # for the prices that are written into a term
             inputs[f"cost.{name}"], slopes[f"cost.{name}"] = term, np.eye(1, len(centre))[0] * term / scale
@@ -82,7 +90,10 @@ def sensitivity(problem: Problem, best: Result | None = None) -> Sensitivity:
     order = sorted(slopes, key=lambda key: -np.nan_to_num(abs(adapted.get(key, slopes[key][0])), nan=-1))
     ranges = {name: _range(problem, best, name) for name in problem.cube.names}
     choices = [name for name in ranges if problem.variables[name].choices]
-    return Sensitivity(inputs, {key: float(slopes[key][0]) for key in order}, adapted, best.variables, ranges, choices)
+    unpriced = prices == 0 if len(prices) else True
+    breaking = [key for key in order if ((centre[1:] + 0.01 * scale * abs(slopes[key][1:]) > 0) & unpriced).any()]
+    elasticities = {key: float(slopes[key][0]) for key in order}
+    return Sensitivity(inputs, elasticities, adapted, best.variables, ranges, choices, breaking)
 
 
 def _reals(value: Any, kind: Kind, path: list[str]) -> Iterator[tuple[list[str], float]]:
@@ -105,16 +116,24 @@ def _outcome(scope: Scope) -> np.ndarray:
         )
 
 
-def _slope(problem: Problem, centre: np.ndarray, moved: list[dict[str, Any]]) -> np.ndarray:
+def _moved(design: dict[str, Any], name: str, whole: Any, path: list[str], value: float, step: float) -> dict[str, Any]:
+    return {**design, name: with_part(whole, path, value * (1 + step))}
+
+
+def _slope(problem: Problem, centre: np.ndarray, inputs_at: Callable[[float], dict[str, Any]]) -> np.ndarray:
     """A central difference, or a one-sided one where the input is at the end of its range."""
-    sides = []
-    for sign, values in zip((-1, 1), moved):
-        try:
-            scope = Scope(problem.definition, values)
-            if (scope.model.stability() or [0])[0] < 1:
-                sides.append(sign * (_outcome(scope) - centre) / STEP)
-        except OptqError:
-            continue
+    for step in STEPS:
+        sides, unstable = [], False
+        for signed in (-step, step):
+            try:
+                scope = Scope(problem.definition, inputs_at(signed))
+                require_stable(scope.model)
+                sides.append((_outcome(scope) - centre) / signed)
+            except OptqError as error:
+                unstable |= isinstance(error, UnstableError)
+        bent = len(sides) == 2 and abs(sides[0][0] - sides[1][0]) > 1e-2 * (abs(sides[0][0]) + 1e-2 * abs(centre[0]))
+        if not (unstable or bent):
+            break
     return np.mean(sides, axis=0) if sides else centre * math.nan
 
 

@@ -10,12 +10,13 @@ import numpy as np
 
 from optq import limits
 from optq.errors import InputError, Mistakes, at_key, shown
+from optq.model import Model
 from optq.optimizers.minimize import cheapest, design_of
 from optq.optimizers.registry import Seed
 from optq.parameters import Checked, Kind, Range, read_arguments
 from optq.problem.definition import flattened
 from optq.problem.evaluator import COST, OVERLOAD, Evaluator
-from optq.problem.problem import Problem
+from optq.problem.problem import Problem, as_problem
 from optq.problem.variables import Bound, Variable, read_choice
 from optq.table import Presented, Table, cell, settings
 
@@ -174,7 +175,7 @@ def _values(given: Any, whole: bool) -> list[Any]:
 
 
 def sweep(
-    problem: Problem,
+    problem: Problem | Model,
     vary: Mapping[str, Any],
     show: Sequence[str] | str | None = None,
     *,
@@ -189,4 +190,4 @@ def sweep(
     """
     optimize, seed = read_arguments(optimize=(optimize, bool), seed=(seed, Seed))
     fixed = {name: value for name, value in (variables or {}).items() if name not in vary}
-    return SweepPlan(problem, vary, show, optimize, fixed).run("", None, seed)
+    return SweepPlan(as_problem(problem), vary, show, optimize, fixed).run("", None, seed)

@@ -14,7 +14,7 @@ from optq.optimizers.minimize import cheapest
 from optq.optimizers.registry import Seed
 from optq.parameters import Checked, Range, read_arguments
 from optq.problem.evaluator import COST, Evaluator
-from optq.problem.problem import Problem
+from optq.problem.problem import Problem, as_problem
 from optq.problem.variables import Bound, Variable
 from optq.table import Presented, Table, cell
 
@@ -112,18 +112,23 @@ def _filled(first: _Point, extreme: _Point, at: Any, count: int) -> list[_Point]
         return [first, extreme]
     points = [first, at(first.value + REACH * span) or extreme._replace(level=extreme.value)]
     rise = max(points[1].cost - first.cost, 1e-300)
-    for _ in range(4 * count):
-        gaps = [(b.level - a.value) / span for a, b in itertools.pairwise(points)]
-        lengths = [
-            math.hypot(g, (b.cost - a.cost) / rise * min(1, 100 * g)) * (g > 1e-6)
-            for g, a, b in zip(gaps, points, points[1:])
-        ]
+    ends = sorted((abs(first.value), abs(extreme.value)))
+    # A measure such as mttf spans orders of magnitude, and is then halved in its logarithm.
+    geometric = first.value * extreme.value > 0 and ends[1] > 100 * ends[0]
+
+    def distance(low: float, high: float) -> float:
+        return math.log(high / low) / math.log(extreme.value / first.value) if geometric else (high - low) / span
+
+    for _ in range(8 * count):
+        pairs = [(distance(a.value, b.level), (b.cost - a.cost) / rise) for a, b in itertools.pairwise(points)]
+        lengths = [math.hypot(gap, climb * min(1, 100 * gap)) * (gap > 1e-6) for gap, climb in pairs]
         if len(points) >= count or not max(lengths):
             break
         k = int(np.argmax(lengths))
-        level = (points[k].value + points[k + 1].level) / 2
+        low, high = points[k].value, points[k + 1].level
+        level = low * math.sqrt(high / low) if geometric else (low + high) / 2
         point = at(level)
-        if point and point.value < points[k + 1].value - 1e-9 * span:
+        if point and distance(point.value, points[k + 1].value) > 1e-9:
             points.insert(k + 1, point)
         else:  # the next design is already the cheapest from here on
             points[k + 1] = points[k + 1]._replace(level=level)
@@ -149,4 +154,4 @@ def tradeoff(
 ) -> Tradeoff:
     """The cheapest designs for the given `levels` of a measure, or for `points` levels (12) along the whole front."""
     plan = TradeoffPlan.build({"maximize": maximize, "minimize": minimize, "levels": levels, "points": points})
-    return plan.run(problem, *read_arguments(seed=(seed, Seed)))
+    return plan.run(as_problem(problem), *read_arguments(seed=(seed, Seed)))

@@ -53,7 +53,8 @@ class Verification(Presented):
 
     def notes(self) -> list[str]:
         slow = (
-            "A chain that takes very long to forget its start can also cause this. If so, more effort narrows the gap."
+            "A very rare and long event, or a chain that takes very long to forget its start, can also cause this. "
+            "If so, more effort narrows the gap."
         )
         return [f"The intervals hold all together with {self.confidence:.1%} confidence.", *[slow] * (not self.agrees)]
 
@@ -85,7 +86,9 @@ def verify(
     else:
         with user_code("simulate()"):
             found = [model.simulate(rng, events) for _ in range(REPLICATIONS)]
-    measures = _judged(solved, *_jackknife(model, list(solved), found), RESOLUTION / effort)
+    # An absorbed replication is a single draw of where the chain ends, so many of them can all miss a rare end.
+    resolution = max(RESOLUTION / effort, 10 / len(found) if len(found) > 2 * REPLICATIONS else 0)
+    measures = _judged(solved, *_jackknife(model, list(solved), found), resolution)
     verdicts = {row["agrees"] for row in measures.values()}
     return Verification(True in verdicts and False not in verdicts, measures, dict(variables or {}), CONFIDENCE, seed)
 
@@ -121,7 +124,7 @@ def _judged(
         agrees: bool | None = abs(value - estimate) <= half
         # With a standard error this large the estimate rests on a few events, and is far from normal.
         rough = error > 0.1 * abs(estimate) or (estimate == 0 and value != 0)
-        if not math.isfinite(half) or (rough and abs(value - estimate) <= 10 * half):
+        if not half < 1e50 or (rough and abs(value - estimate) <= 10 * half):
             agrees = None
         rows[name] = {
             "solved": value,

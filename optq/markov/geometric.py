@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from optq.errors import InputError
 from optq.markov.chain import Chain, Weights
 from optq.markov.explore import explore
 from optq.markov.levels import Levels, level_of, ways_out
@@ -60,13 +61,29 @@ class Geometric:
     def of(cls, levels: Levels) -> "Geometric | None":
         if levels.repeats_from != levels.cap // 2:
             return None
-        width = max(abs(move[0]) for phase in levels.phases for move in [(1,), *levels.moves(phase, levels.cap)])
-        return cls(levels, width) if width * len(levels.phases) <= MAX_BLOCK and 2 * width <= levels.cap else None
+        moves = {phase: levels.moves(phase, levels.cap) for phase in levels.phases}
+        width = max(abs(move[0]) for found in moves.values() for move in [(1,), *found])
+        falling: set[Any] = set()  # the phases from which the level can still fall
+        for _ in levels.phases:
+            more = {p for p, found in moves.items() if any(n < 0 or target in falling for n, target, _ in found)}
+            if more == falling:
+                break
+            falling = more
+        if width * len(moves) > MAX_BLOCK or 2 * width > levels.cap or len(falling) < len(moves):
+            return None
+        try:
+            return cls(levels, width)
+        except InputError:  # from a state that the queue never reaches, since its own have been explored
+            return None
 
     def mean(self, key: Key) -> Number | None:
         """None if the reward is no low polynomial of the level, and so has no closed-form sum."""
+        try:
+            probed = self._rewards[key]
+        except InputError:
+            return None
         reward: Reward = []
-        for term, vector in self._rewards[key]:
+        for term, vector in probed:
             above = vector[self._size :].reshape(-1, self._block)
             differences = np.array([np.diff(above[:POWERS], j, axis=0)[0] for j in range(POWERS)])
             differences[np.abs(differences) < 1e-13 * np.abs(above[:POWERS]).max(axis=0)] = 0

@@ -1,115 +1,166 @@
 """An infinite queue: matrix-geometric where its levels repeat, and otherwise cut off where its tail is negligible."""
 
+import math
 from collections.abc import Callable
-from functools import cache, cached_property
-from typing import Any
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from optq.errors import AccuracyError
+from optq.errors import AccuracyError, InputError, shown
 from optq.markov.explore import TooManyStates, explore
 from optq.markov.geometric import Geometric
-from optq.markov.levels import Levels, level_of, ways_out
+from optq.markov.levels import FAR, Levels, level_of, ways_out, whole_numbers
 from optq.markov.space import Reward, Rewards, Space
-from optq.model import Stability, require_stable
+from optq.model import Key, Stability, require_stable
 from optq.tracing.refine import refine
-from optq.tracing.symbol import Graph, Number, graph_of, reals
+from optq.tracing.symbol import Graph, Number, graph_of, reals, where
 
 TAIL = 1e-13  # the most probability that the top quarter of the levels kept may hold
+NOTHING = 1e-290
 MAX_TRUNCATED = 400_000
+MAX_BOUNDARY = 20_000
+
+
+class Cut(NamedTuple):
+    """The levels up to a cap. A transition beyond it returns to the start."""
+
+    space: Space
+    edge: np.ndarray  # the states in the top quarter or able to leave; none, if the queue is finite after all
+    jump: int  # the largest rise that leaves
+
+
+def _number(key: Key) -> int:
+    """The n of a numbered measure such as p(n), which is most likely a level."""
+    return key[1] if isinstance(key, tuple) else 0
 
 
 class InfiniteQueue:
     def __init__(self, model: Any, start: Any) -> None:
         self.model, self._start = model, start
-        self._cut = cache(self._cut_at)
+        self._cut, self._geometric = cache(self._cut_at), cache(self._geometric_at)
         self._cap = 32 + 2 * level_of(model, start)
+        try:
+            self._cap = max(self._cap, 4 * self._cut(self._cap).jump)
+        except TooManyStates as error:
+            remedy = "Bound it in transitions(), or let level(state) add up all the counts that have no bound."
+            raise InputError(f"{str(error).partition(' Bound it')[0]} {remedy}") from None
         while True:
-            space, self._overflows = self._cut(self._cap)
+            space, edge, _ = self._cut(self._cap)
+            self._overflows = edge.any()
             self._levels = Levels.above(model, space.states, self._cap) if self._overflows else None
             regular = self._levels and self._levels.repeats_from
             if not regular or regular <= self._cap // 2:
                 break
             self._cap = 2 * regular
         self._load = cache(self._levels.load) if self._levels and self._levels.signatures else None
-        self.rewards: Rewards = space.rewards
+        self.rewards = Rewards(model, [*space.states, *self._levels.rewarded()]) if self._levels else space.rewards
 
     def stability(self) -> Stability | None:
         if not (self._levels and self._load):
             return None
         level = max(self._levels.signatures)
-        where = "in a long queue" if self._levels.repeats_from else f"at level {level:,}"
-        return Stability(self._load(level), f"the mean rate of rising over the mean rate of falling, {where},")
+        place = "in a long queue" if self._levels.repeats_from or self._levels.period > 1 else f"at level {level:,}"
+        return Stability(self._load(level), f"the mean rate of rising over the mean rate of falling, {place},")
 
-    @cached_property
-    def _geometric(self) -> Geometric | None:
-        return Geometric.of(self._levels) if self._levels else None
+    def _geometric_at(self, cap: int) -> Geometric | None:
+        levels = self._levels if cap == self._cap else Levels.above(self.model, self._cut(cap).space.states, cap)
+        return Geometric.of(levels) if levels else None
+
+    def _exact(self, key: Key) -> Number | None:
+        """The matrix-geometric mean. A reward such as `n > 100` is a polynomial only above a higher boundary."""
+        caps = [self._cap * 4**k for k in range(5)]
+        for cap in caps if self._levels and self._geometric(self._cap) else ():
+            if cap > self._cap and len(self._cut(self._cap).edge) * cap // self._cap > MAX_BOUNDARY:
+                break
+            if cap > _number(key) and (solution := self._geometric(cap)) and (mean := solution.mean(key)) is not None:
+                return mean
+        return None
 
     def measure(self, time: Number = None, average: bool = False, step: float | None = None) -> Callable[[Any], Number]:
         """As `Space.measure`."""
         if not self._overflows:
-            return self._cut(self._cap)[0].measure(time, average, step)
+            return self._cut(self._cap).space.measure(time, average, step)
         stable = self.stability()
         graph: Graph | None = graph_of(reals((time, self.model)))
-        measure = cache(lambda cap: self._cut(cap)[0].measure(time, average, step))
-        so_far = cache(lambda cap: self._cut(cap)[0].over_time(time, True))
+        measure = cache(lambda cap: self._cut(cap).space.measure(time, average, step))
+        so_far = cache(lambda cap: self._cut(cap).space.over_time(time, True))
 
         def attempt(cap: int, key: Any) -> tuple[Number, Number]:
             try:
-                space, overflows = self._cut(cap)
+                space, edge, _ = self._cut(cap)
             except TooManyStates:
                 raise failure from None
             value = measure(cap)(key)
-            high = np.array([level_of(self.model, state) > 0.75 * cap for state in space.states]) * overflows
-            tail: Reward = [(1.0, high.astype(float))]
+            tail: Reward = [(1.0, edge.astype(float))]
             if key == "mttf":
-                enough = space.before_failure(tail) <= TAIL * value
-                enough = np.maximum(enough, (value == np.inf) * (space.steady(tail) < TAIL))
+                # If going higher can itself be the failure, even a brief stay at the edge matters.
+                allowed = 1e-6 * TAIL if self._fails_above(cap) else where(value < np.inf, TAIL * value, -1.0)
+                enough = space.before_failure(tail) <= allowed
+                if not self._fails_above(cap):
+                    enough = np.maximum(enough, (value == np.inf) * (space.steady(tail) < TAIL))
             elif time is not None:
                 enough = so_far(cap)(tail) < TAIL / 100
             else:
                 enough = (space.steady(tail) < TAIL) * self._drains_above(cap)
-                if key is not None:  # a reward that grows fast can matter where the probability does not
-                    share = space.steady([(term, vector * high) for term, vector in space.rewards[key]])
-                    enough = enough * (abs(share) <= 1e-9 * abs(value) + TAIL)
+                if key is not None:
+                    enough = enough * self._holds_reward(cap, key, value)
             # An unstable design is refused by its stability test, so do not look further for it.
             return value, np.maximum(enough, stable.load >= 1) if stable else enough
 
         failure = AccuracyError(
-            f"The queue's tail does not fall below {TAIL:g} within {MAX_TRUNCATED:,} states, so it is unstable or very "
-            "nearly so. Raise a service rate or lower the demand."
+            f"The queue's tail still matters after {MAX_TRUNCATED:,} states: it is unstable or very nearly so, or a "
+            "reward grows very fast. Raise a service rate, lower the demand, or ask for fewer measures."
         )
         truncated = refine(attempt, [self._cap * 2**k for k in range(20)], graph, failure)
 
         def compute(key: Any) -> Number:
             if graph is None:
                 require_stable(self.model)
-            if time is None and key not in (None, "mttf") and self._geometric:
-                exact = self._geometric.mean(key)
-                if exact is not None:
-                    return exact
+            if time is None and key not in (None, "mttf") and (exact := self._exact(key)) is not None:
+                return exact
             return truncated(key)
 
         return compute
+
+    def _holds_reward(self, cap: int, key: Key, value: Number) -> Number:
+        """A reward that grows fast, or starts high up, can matter where the probability does not."""
+        space, edge, _ = self._cut(cap)
+        reward = space.rewards[key]
+        if any(vector.any() for _, vector in reward):
+            return abs(space.steady([(term, vector * edge) for term, vector in reward])) <= 1e-9 * abs(value) + NOTHING
+        higher = cap <= _number(key) or self.rewards.ever(key)
+        return space.steady([(1.0, edge.astype(float))]) < NOTHING if higher else True
+
+    def _fails_above(self, cap: int) -> bool:
+        if self._levels:
+            return self._levels.fails_above(cap)
+        return all(self._cut(cap).space.rewards.up) and any(cap < 2 * n < FAR for n in whole_numbers(self.model))
 
     def _drains_above(self, cap: int) -> Number:
         """Whether the queue falls at every higher level. If not, most of its probability may lie beyond the cut."""
         if not (self._levels and self._load) or self._levels.repeats_from:
             return True
         drains = 1
-        for level in [n for n in self._levels.signatures if n > cap][::2]:
+        for level in list({round(math.log(n, 1.5)): n for n in self._levels.signatures if n > cap}.values()):
             drains = drains * (self._load(level) < 1)
         return drains
 
-    def _cut_at(self, cap: int) -> tuple[Space, bool]:
-        """The levels up to `cap`, and whether anything leaves them. What does returns to the start."""
-        overflows = False
+    def _cut_at(self, cap: int) -> Cut:
+        rises: dict[Any, int] = {}
 
         def transitions(state: Any) -> Any:
-            nonlocal overflows
             for pair in ways_out(self.model, state):
-                if isinstance(pair, tuple | list) and len(pair) == 2 and level_of(self.model, pair[0]) > cap:
-                    overflows, pair = True, (self._start, pair[1])
+                try:
+                    level = level_of(self.model, pair[0]) if isinstance(pair, tuple | list) and len(pair) == 2 else 0
+                except InputError as error:
+                    origin = f"transitions({shown(state)}) gave {shown(pair)} as (next state, rate)"
+                    raise InputError(f"{origin}, and {error}") from error
+                if level > cap:
+                    rises[state] = max(rises.get(state, 0), level - level_of(self.model, state))
+                    pair = self._start, pair[1]
                 yield pair
 
-        return Space(self.model, *explore(transitions, [self._start], MAX_TRUNCATED)), overflows
+        space = Space(self.model, *explore(transitions, [self._start], MAX_TRUNCATED))
+        edge = np.array([state in rises or level_of(self.model, state) > 0.75 * cap for state in space.states])
+        return Cut(space, edge & bool(rises), max(rises.values(), default=0))

@@ -18,6 +18,7 @@ from optq.markov.space import Space
 from optq.tracing.symbol import Number, Symbol, where
 
 FAR = 2**20
+DENSE = 96  # levels above the cut that are probed one by one
 MAX_PHASES = 2_000
 
 
@@ -27,7 +28,7 @@ def level_of(model: Any, state: Any) -> int:
     except Exception as error:
         raise in_user_code(error, f"level({shown(state)})") from error
     if (type(level) is not int and not isinstance(level, numbers.Integral)) or level < 0:
-        raise InputError(f"level({shown(state)}) gave {shown(level)}. Return a whole number, 0 or more.")
+        raise InputError(f"level({state!r:.120}) gave {level!r:.120}. Return a whole number, 0 or more.")
     return int(level)
 
 
@@ -50,8 +51,9 @@ class Levels:
     def __init__(self, model: Any, position: int, top: list[Any], cap: int) -> None:
         self.model, self.position, self.cap = model, position, cap
         self._terms = Terms()
-        self._top = list(dict.fromkeys(self.state(state, 0) for state in top))
-        self.phases = explore(self._frozen(cap), self._top, MAX_PHASES)[0]
+        self._top = [(_parts(state)[position], self.state(state, 0)) for state in top]
+        starts = list(dict.fromkeys(phase for _, phase in self._top))
+        self.phases = explore(lambda phase: [move[1:] for move in self.moves(phase, cap)], starts, MAX_PHASES)[0]
 
     @classmethod
     def above(cls, model: Any, states: list[Any], cap: int) -> "Levels | None":
@@ -85,10 +87,10 @@ class Levels:
     def signatures(self) -> dict[int, Any]:
         """How each probed level behaves, in rising order, as far as the model's code can be run."""
         spread = {round(self.cap * 1.5**k) + odd for k in range(30) for odd in (0, 1)} | {FAR - 1, FAR}
-        marked = {mark + offset for mark in _whole_numbers(self.model) for offset in (-1, 0, 1)}
+        marked = {mark + offset for mark in whole_numbers(self.model) for offset in (-1, 0, 1)}
         found = {}
         for level in sorted(
-            {*range(self.cap // 2, self.cap + 1), *(n for n in spread | marked if self.cap < n <= FAR)}
+            {*range(self.cap // 2, self.cap + DENSE), *(n for n in spread | marked if self.cap < n <= FAR)}
         ):
             try:
                 found[level] = [
@@ -103,41 +105,71 @@ class Levels:
         return found
 
     @cached_property
+    def period(self) -> int:
+        """After how many levels the rates recur, if they go in a cycle such as odd and even."""
+        row = [self.signatures.get(level) for level in range(self.cap, self.cap + DENSE)]
+        return next((step for step in range(1, DENSE // 3) if row[step:] == row[:-step]), 1)
+
+    @cached_property
     def repeats_from(self) -> int | None:
         """The first probed level from which all behave alike, or None if they keep changing."""
         levels = list(self.signatures)
-        if not levels or levels[-1] < FAR:
+        if not levels or levels[-1] < FAR or self.period > 1:
             return None
         alike = list(itertools.takewhile(lambda n: self.signatures[n] == self.signatures[FAR], reversed(levels)))
         return alike[-1] if alike[-1] * len(self.phases) < FAR // 4 else None
 
+    def fails_above(self, level: int) -> bool:
+        """Whether a higher level has a down state where the levels around this one have none."""
+        ups = {n: [up for up, _ in signature] for n, signature in self.signatures.items()}
+        here = ups[max((n for n in ups if n <= level), default=min(ups))] if ups else []
+        return any(was and not up for n in ups if n > level for was, up in zip(here, ups[n]))
+
+    def rewarded(self) -> Iterator[Any]:
+        """The states of the probed levels above the cut, as far as their rewards can be had."""
+        for level in (n for n in self.signatures if n > self.cap):
+            states = [self.state(phase, level) for phase in self.phases]
+            try:
+                for state in states:
+                    self.model.rewards(state)
+            except Exception:
+                return
+            yield from states
+
     def load(self, level: int) -> Number:
         """The mean speed up over the mean speed down if all levels were like this one (Neuts's drift condition)."""
 
-        def speeds(phase: Any) -> dict[str, Number]:
-            moves = self.moves(phase, level)
+        def moves(state: tuple[int, Any]) -> list[tuple[int, Any, Number]]:
+            place, phase = state  # in the cycle of levels
+            found = self.moves(phase, level - level % self.period + place)
+            return [(n, ((place + n) % self.period, target), rate) for n, target, rate in found]
+
+        def frozen(state: tuple[int, Any]) -> list[tuple[Any, Number]]:
+            return [move[1:] for move in moves(state)]
+
+        def speeds(state: tuple[int, Any]) -> dict[str, Number]:
             return {
-                "up": sum(n * rate for n, _, rate in moves if n > 0),
-                "down": sum(-n * rate for n, _, rate in moves if n < 0),
+                "up": sum(n * rate for n, _, rate in moves(state) if n > 0),
+                "down": sum(-n * rate for n, _, rate in moves(state) if n < 0),
             }
 
-        phases, chain, _ = explore(self._frozen(level), self._top)
+        phases, chain, _ = explore(frozen, list(dict.fromkeys((n % self.period, phase) for n, phase in self._top)))
         _, component = csgraph.connected_components(chain.rates(), connection="strong")
         leaves = component[chain.source] != component[chain.target]
         worst = 0.0
         for closed in np.setdiff1d(component, component[chain.source[leaves]]):
             first = phases[np.argmax(component == closed)]
-            space = Space(SimpleNamespace(rewards=speeds), *explore(self._frozen(level), [first]))
+            space = Space(SimpleNamespace(rewards=speeds), *explore(frozen, [first]))
             up, down = (space.steady(space.rewards[way]) for way in ("up", "down"))
             worst = np.maximum(worst, where(up == 0, 0.0, np.divide(up, down)))
         return worst
 
-    def _frozen(self, level: int) -> Any:
-        return lambda phase: [move[1:] for move in self.moves(phase, level)]
 
+def whole_numbers(model: Any) -> set[int]:
+    """The numbers in a model's parameters and code, with sums and multiples of its counts.
 
-def _whole_numbers(model: Any) -> set[int]:
-    """The numbers in a model's parameters and code: the levels at which it is most likely to do something special."""
+    These are the levels at which it is most likely to do something special.
+    """
 
     def within(value: Any) -> Iterator[int]:
         if isinstance(value, int) or (isinstance(value, float) and value.is_integer()):
@@ -157,7 +189,10 @@ def _whole_numbers(model: Any) -> set[int]:
         if base.__module__.split(".")[:2] not in _ENGINE
         for member in vars(base).values()
     ]
-    return set(within([*members, *(getattr(model, name) for name in model.fields())]))
+    values = [getattr(model, name) for name in model.fields()]
+    counts = {value for value in values if type(value) is int}
+    combined = {n for a in counts for b in counts | {2, 3} for n in (a + b, a * b)}
+    return combined | set(within([*members, *values]))
 
 
 _ENGINE = (["builtins"], ["optq", "markov"], ["optq", "model"], ["optq", "parameters"])

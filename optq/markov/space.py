@@ -65,6 +65,10 @@ class Rewards:
             vectors[term][number] = coefficient
         return [(terms.values[term], vector) for term, vector in vectors.items()]
 
+    def ever(self, key: Key) -> bool:
+        """Whether any state earns this reward."""
+        return any(type(value := row.get(key, 0)) is Symbol or value != 0 for row in self._rows)
+
     def _each(self, method: str) -> list[Any]:
         function, results = getattr(self._model, method), []
         try:

@@ -17,6 +17,9 @@ from optq.optimizers.pso import ParticleSwarm
 from optq.parameters import Checked, Range
 
 FINALISTS = 6
+MAX_FINALISTS = 60
+# A swarm's position is raised to a power, so that some look closely at the low end of a wide range.
+POWERS = (1, 3, 1, 6)
 AGREEMENT = 1e-6
 Whole = tuple[float, ...]  # the integers and choices of a design
 
@@ -42,6 +45,9 @@ class _Search:
         self.objective, self.cube, self.starts = objective, objective.cube, starts
         self.whole, self.real = np.flatnonzero(objective.cells > 0), np.flatnonzero(objective.cells == 0)
         self.columns = np.array(self.cube.columns, int)[self.whole]
+        self.wide = np.array(
+            [v.scale == "linear" and not v.choices and 0 <= 30 * v.bounds[0] < v.bounds[1] for v in self.cube.variables]
+        )
         self.best: dict[Whole, tuple[float, np.ndarray]] = {}
         self.polished: set[Whole] = set()
         self.ends: list[float] = []
@@ -59,21 +65,38 @@ class _Search:
         if not self.evidence.enumerated:
             size = objective.dimension
             axes, points = np.arange(size), np.zeros((self.starts, size))
-            self.ends = [self.finish(point) for point in self.swarm(points, axes, 300 * size, 0.4)]
+            self.ends = [self.finish(point) for point in self.swarm(points, axes, 300 * size, 0.4, POWERS)]
         elif len(self.whole):
             values = [v.to_unit(v.spread(count)) for v in (self.cube.variables[axis] for axis in self.whole)]
             points = np.full((count, objective.dimension), 0.5)
             points[:, self.whole] = list(itertools.product(*values))
-            self.swarm(points, self.real, each, 0.5)
-            for key in self.ranked()[:FINALISTS]:
-                self.finish(self.best[key][1])
-        # The first look at each combination is rough, so go on until no neighbour of the best is better.
+            self.swarm(points, self.real, each, 0.5, (2,))
+            if reals:  # a second and closer look at the better ones, and one with the best rates found
+                self.swarm(
+                    np.array([self.best[key][1] for key in self.ranked()[: count // 4 + 1]]),
+                    self.real,
+                    3 * each,
+                    0.3,
+                    (1,),
+                )
+                self.finish(objective.best_points[0].copy())
+                points[:, self.real] = objective.best_points[0, self.real]
+                self.swarm(points, self.real[:0], 1, 1, ())
+            # Those looks are rough, so polish all that could win by twice the most that one has gained.
+            gain = 0.0
+            for rank, key in enumerate(self.ranked()[:MAX_FINALISTS]):
+                rough, point = self.best[key]
+                if rank >= FINALISTS and rough - 2 * gain > objective.best_scores[0]:
+                    break
+                polished = self.finish(point)
+                gain = max(gain, rough - polished) if rough < VIOLATED else gain
+        # Go on until no neighbour of the best is better.
         while self.best and (waiting := [point for point in self.neighbours() if self.key(point) not in self.polished]):
             for point in waiting:
                 self.finish(self.best.get(self.key(point), (0, point))[1] if self.evidence.enumerated else point)
         if reals and self.evidence.enumerated:
             points = np.tile(objective.best_points[0], (self.starts, 1))
-            self.ends = [self.finish(point) for point in self.swarm(points, self.real, 100 + 200 * reals, 0.5)]
+            self.ends = [self.finish(point) for point in self.swarm(points, self.real, 100 + 200 * reals, 0.5, POWERS)]
 
     def examine(self) -> None:
         objective = self.objective
@@ -102,16 +125,19 @@ class _Search:
         ]
         return self.evidence
 
-    def swarm(self, points: np.ndarray, axes: np.ndarray, evaluations: int, share: float) -> np.ndarray:
+    def swarm(
+        self, points: np.ndarray, axes: np.ndarray, evaluations: int, share: float, powers: tuple[int, ...]
+    ) -> np.ndarray:
         """An independent swarm for each point, all in one batch, that moves only along `axes`."""
         evaluations = max(1, min(evaluations, int(share * self.objective.remaining) // len(points)))
         if not len(axes):
             scores, found = self.objective(points), points
         else:
+            power = np.where(self.wide[axes], np.resize(powers, len(points))[:, None], 1)
 
             def score(moved: np.ndarray) -> np.ndarray:
                 full = points.repeat(len(moved) // len(points), axis=0)
-                full[:, axes] = moved
+                full[:, axes] = moved ** power.repeat(len(moved) // len(points), axis=0)
                 return self.objective(full)
 
             inner = Objective(score, self.objective.cells[axes], evaluations, [self.objective.rng] * len(points))
@@ -119,7 +145,7 @@ class _Search:
                 ParticleSwarm(population=int(np.clip(math.sqrt(evaluations) * 1.1, 4, 40)), w=0.6, c1=1.5, c2=1.5)
             )
             scores, found = inner.best_scores, points.copy()
-            found[:, axes] = inner.best_points
+            found[:, axes] = inner.best_points**power
         for one, point, key in zip(scores, found, self.cube.designs(found)[:, self.columns].tolist()):
             self.note(one, point, tuple(key))
         return found

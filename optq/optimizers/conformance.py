@@ -4,11 +4,12 @@ import logging
 import os
 import pickle
 import random
+import warnings
 from typing import Any
 
 import numpy as np
 
-from optq.errors import OptqError, UnstableError
+from optq.errors import Notice, OptqError, UnstableError
 from optq.optimizers.registry import find_optimizer
 from optq.optimizers.runs import Run, run_many
 from optq.problem.problem import Problem
@@ -46,7 +47,8 @@ def check_optimizer(optimizer: Any, evaluations: int = 601, **options: Any) -> N
     faults = []
 
     def runs(problem: Problem, seed: int, *numbers: int) -> list[Run]:
-        return run_many(problem, label, algorithm, evaluations, seed, numbers)
+        with warnings.catch_warnings(action="ignore", category=Notice):  # they are about these problems
+            return run_many(problem, label, algorithm, evaluations, seed, numbers)
 
     before, cases = _surroundings(), _cases()
     for name, (problem, optimum, bar) in cases.items():

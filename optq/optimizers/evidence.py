@@ -59,10 +59,13 @@ class Evidence:
             savings = []
             if limit.get("saving_per_unit"):
                 step = 10.0 ** min(0, np.floor(np.log10(limit.get("step", 1))))
+                while step * limit["saving_per_unit"] > limit.get("saving_without", np.inf) / 2:
+                    step /= 10  # the slope holds only while the limit still binds
                 savings.append(f"relaxing it by {step:g} saves about {cell(limit['saving_per_unit'] * step, 3)}")
             if limit.get("saving_without"):
                 savings.append(f"dropping it saves at least {cell(limit['saving_without'], 3)}")
-            said.append(f"{what} binds{': ' * bool(savings)}{', and '.join(savings)}.")
+            if savings or limit["kind"] == "constraint":  # a bound has its own warning
+                said.append(f"{what} binds{': ' * bool(savings)}{', and '.join(savings)}.")
         return [*said, "This is evidence, not a proof that no cheaper design exists."]
 
 

@@ -17,7 +17,7 @@ from optq.optimizers.runs import objective_for, records, search
 from optq.parameters import Kind
 from optq.problem.design import Design
 from optq.problem.evaluator import COST
-from optq.problem.problem import Problem
+from optq.problem.problem import Problem, as_problem
 from optq.table import Table, cell, settings
 
 DEFAULT_EVALUATIONS = 3_000
@@ -75,7 +75,7 @@ def minimize(
 
     Raises InfeasibleError, with the nearest design, if it finds none.
     """
-    mistakes = Mistakes()
+    problem, mistakes = as_problem(problem), Mistakes()
     with mistakes.at("optimizer"):
         label, algorithm = find_optimizer(optimizer, options)
     with mistakes.at("evaluations"):
@@ -126,7 +126,8 @@ def best_of(problem: Problem, label: str, algorithm: Any, budget: int, seed: int
     design, why = _design(problem, problem.design(run.variables), score)
     bounds = _at_bounds(objective)
     warnings = [
-        f"{name} is on its {kind}, {cell(design.variables[name])}. A wider range may hold a cheaper design."
+        f"{name} is on its {kind}, {cell(design.variables[name])}."
+        + " A wider range may hold a better design." * (kind == "max" or design.variables[name] != 0)
         for name, kind in bounds
     ]
     if run.numberless:

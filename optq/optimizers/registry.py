@@ -18,6 +18,8 @@ def find_optimizer(optimizer: Any, options: Mapping[str, Any] | None = None) -> 
     options = dict(options or {})
     if isinstance(optimizer, str):
         family, colon, variant = (part.strip() for part in optimizer.partition(":"))
+        if family.endswith(".py"):
+            raise InputError("cannot be a file. Pass the object in Python, or register it as an entry point.")
         name = read_word(family, {name: name for name in catalogue.entries("optimizers")})
         kind = catalogue.find("optimizers", name)
         if hasattr(kind, "configure"):

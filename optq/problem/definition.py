@@ -58,6 +58,8 @@ class Definition:
         ]
 
     def formula(self, given: Any) -> Formula:
+        if callable(given):
+            raise InputError("is a function. Give a formula, or as the whole cost one function that returns a dict.")
         return parse(given if isinstance(given, str) else repr(read_number(given)), self.spellings)
 
     def formulas(self) -> Iterator[tuple[str, Formula]]:
@@ -77,6 +79,15 @@ class Definition:
                 used.update(names_in(self.inputs[name]))
         return [name for name, section in self.section.items() if name not in used and section != "parameters"]
 
+    def numbers_at_default(self) -> str:
+        """The rates, counts and times that nothing sets, in words."""
+        left = {name: value for name, value in self.defaults.items() if name not in self.section}
+        return ", ".join(
+            f"{name} = {value:g}" if isinstance(value, int | float) else name
+            for name, value in left.items()
+            if value not in (None, ()) and not self.fields[name].kind.is_word
+        )
+
     def _check_names(self, constants: Any, parameters: Any, variables: Any, mistakes: Mistakes) -> None:
         if len(variables) > limits.VARIABLES or len(self.section) > limits.FORMULAS:
             raise InputError(
@@ -90,6 +101,8 @@ class Definition:
                 mistakes.add(key, f"is another spelling of '{canonical(name)}'. Keep one.")
             elif name in parameters and name not in self.fields:
                 remedy = f"{suggest(name, self.fields)} A number for formulas belongs in [constants]."
+                if hasattr(self.model, name) or not self.fields:
+                    remedy = f"Declare it in the model's dataclass, with a type, as in `{name}: float = 1.0`."
                 mistakes.add(f"parameters.{name}", f"the model has no such parameter. {remedy}")
             elif name in variables and (name in constants or parameters.get(name, name) != name):
                 mistakes.add(

@@ -17,6 +17,7 @@ from optq.problem.scope import Scope
 from optq.tracing.symbol import GAVE_UP, Graph, Number, Symbol, Untraceable, where
 
 COST, OVERLOAD = 0, 1  # the first rows of a result; each constraint's excess follows, and then each extra formula
+CHECKS = 5  # batches in which to look for a design to check the tracing on
 CACHED_SECONDS = 120.0  # a shape's memory grows with the time that it took to trace, so this bounds the cache
 
 
@@ -42,6 +43,7 @@ class Evaluator:
         self._shapes: dict[tuple[float, ...], Shape] = {}
         self._seconds = 0.0
         self._told = False
+        self._checks, self._unfaithful = CHECKS, False
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "_shapes": {}, "_seconds": 0.0}
@@ -93,7 +95,19 @@ class Evaluator:
                 found[:, design] = np.nan
                 found[: self.rows, design] = self._on_floats(designs[design])
             found[: self.rows, (found[-1] == GAVE_UP) & stable] = self._without_answer(np.nan, -1.0)[:, None]
+        if self._checks and not self._faithful(designs, found):
+            self._unfaithful, self._shapes = True, {}
+            return self._of_one_shape(designs)
         return found
+
+    def _faithful(self, designs: np.ndarray, found: np.ndarray) -> bool:
+        """Solves one design on floats too, since code that asks what type a number has can trace wrongly."""
+        self._checks -= 1
+        for design in np.flatnonzero(np.isfinite(found[COST]))[:1]:
+            self._checks = 0
+            plain, traced = self._on_floats(designs[design]), found[: self.rows, design]
+            return np.isnan(plain[COST]) or np.allclose(plain, traced, rtol=1e-5, atol=1e-6, equal_nan=True)
+        return True
 
     def _shape(self, design: np.ndarray) -> Shape:
         key = tuple(design[self._structural].tolist()) if self._structural else ()
@@ -112,6 +126,8 @@ class Evaluator:
     def _trace(self, design: np.ndarray) -> Shape:
         from optq.tracing.program import Program
 
+        if self._unfaithful:
+            return Shape(None, why_slow="the model or cost gives other numbers on symbols, as `isinstance` can cause")
         graph, values = Graph(len(design)), self.values(design)
         values |= {name: graph.inputs[column] for column, name in enumerate(values) if column not in self._structural}
         try:

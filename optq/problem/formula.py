@@ -129,6 +129,8 @@ class _Parser:
     def unexpected(self) -> NoReturn:
         if not (token := self.peek()):
             self.fail("ends too early. Finish it with a number or a name")
+        if token == "%":
+            self.fail("has '%'. Write a share as a decimal, such as 0.92 for 92%")
         if token in "“”‘’\"'":
             self.fail(f"has the quote {token} inside it. Put one pair of straight quotes around the whole formula")
         self.fail(f"has '{token}' where it cannot stand. A formula has numbers, names, + - * / ** and parentheses")

@@ -180,6 +180,10 @@ class Problem:
 
     def values(self, variables: Mapping[str, Any] | None) -> dict[str, Any]:
         """Every variable's value, checked."""
+        if not isinstance(variables, Mapping | None):
+            raise InputError(
+                f"is a {type(variables).__name__}. Give a dict, such as a result's `.variables`.", "variables"
+            )
         given, values, mistakes = dict(variables or {}), {}, Mistakes()
         for name in given.keys() - self.variables.keys():
             mistakes.add(name, f"is not a variable. {suggest(name, self.variables)}")
@@ -281,6 +285,13 @@ class Problem:
                 scope = Scope(definition, values)
                 scope.values.update(definition.defaults)
                 _check_formulas(scope, mistakes)
+
+
+def as_problem(given: Any) -> Problem:
+    """A model alone is a problem with nothing to choose."""
+    if not isinstance(given, Problem | Model):
+        raise InputError(f"is {shown(given)}. Give an optq.Problem, such as a study's `.problem`.", "problem")
+    return given if isinstance(given, Problem) else Problem(given)
 
 
 def _check_formulas(scope: Scope, mistakes: Mistakes) -> None:

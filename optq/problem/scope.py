@@ -14,7 +14,14 @@ from optq.problem.formula import OPERATORS, Formula, Inequality, Node
 from optq.tracing.symbol import Number, Symbol, holds
 from optq.transforms.times import Time
 
-ONE_ARGUMENT = {"exp": np.exp, "log": np.log, "sqrt": np.sqrt, "abs": np.absolute}
+ONE_ARGUMENT: dict[str, Callable[[Number], Number]] = {
+    "exp": np.exp,
+    "log": np.log,
+    "sqrt": np.sqrt,
+    "abs": np.absolute,
+    "floor": np.floor,
+    "ceil": lambda x: 0.0 - np.floor(-x),
+}
 OVER_LISTS = {"min": np.minimum, "max": np.maximum, "sum": np.add}
 OF_TIME = {"at": 2, "average": 2, "reliability": 1}
 When = tuple[Number, Number]  # (at, over); both None for the steady state

@@ -15,6 +15,7 @@ from optq.problem.design import Design
 from optq.report.convergence import comparison_figures
 from optq.report.style import COLOURS, figure, label, series, styled
 from optq.report.surfaces import sweep_figure
+from optq.table import cell
 
 MAX_BARS = 20
 
@@ -56,7 +57,7 @@ def _terms(design: Design) -> Figure:
     names = sorted(design.terms, key=lambda name: -abs(design.terms[name]))[:MAX_BARS]
     axes = _bars(names, "cost", "term")
     bars = axes.barh(range(len(names)), [design.terms[name] for name in names], 0.65, color=COLOURS[0])
-    axes.bar_label(bars, fmt="%.4g", padding=3)
+    axes.bar_label(bars, fmt=lambda value: cell(float(value), 4), padding=3)
     axes.margins(x=0.12)
     return axes.figure
 

@@ -22,6 +22,7 @@ _SETTINGS: Any = {
     "font.size": 10, "axes.titlesize": 10, "axes.spines.top": False, "axes.spines.right": False, "axes.grid": True,
     "axes.axisbelow": True, "grid.color": "#e4e4e4", "legend.frameon": False, "legend.handlelength": 3,
     "lines.linewidth": 1.7, "lines.markersize": 4.5, "axes.formatter.useoffset": False, "pdf.fonttype": 42,
+    "axes.formatter.limits": (-5, 9),
     "text.usetex": False, "hatch.linewidth": 0.5, "figure.constrained_layout.hspace": 0.06,
 }  # fmt: skip
 

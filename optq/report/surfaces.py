@@ -9,11 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from optq.analysis.sweep import INFEASIBLE, NO_ANSWER, UNSTABLE, Sweep
 from optq.optimizers.minimize import Result
 from optq.report.style import figure, label, legend, series
+from optq.table import cell
 
 MAX_LINES = 8
 MAX_PANELS = 12
@@ -85,13 +86,24 @@ def _lines(axes: Axes, sweep: Sweep, shown: list[str], best: Result | None) -> N
         changes = np.flatnonzero(np.diff(everywhere, prepend=False, append=False)).reshape(-1, 2)
         for k, (first, last) in enumerate(changes):
             axes.axvspan(edges[first], edges[last], linewidth=0, label=None if k else mark, **look)
-        for number, marked in enumerate((status == mark) & ~everywhere):  # for one line only: a cross at the top
-            height, colour = np.full(marked.sum(), 0.98 - 0.04 * number), series(number)["color"]
+        # For one line only: a point that has a value is ringed, and one that has none is crossed at the top.
+        sign = {"marker": "o", "markersize": 9, "fillstyle": "none"} if mark == INFEASIBLE else {"marker": "x"}
+        point: Any = {"linestyle": "none", "markeredgewidth": 0.8, **sign}
+        for number, marked in enumerate((status == mark) & ~everywhere):
+            y, colour = lines[number], series(number)["color"]
+            axes.plot(x[marked], y[marked], color=colour, **point)
+            blank = x[marked & np.isnan(y)]
             axes.plot(
-                x[marked], height, "x" if mark == UNSTABLE else "|", color=colour, transform=axes.get_xaxis_transform()
+                blank,
+                np.full(len(blank), 0.98 - 0.04 * number),
+                color=colour,
+                transform=axes.get_xaxis_transform(),
+                **point,
             )
         if ((status == mark) & ~everywhere).any():
-            axes.plot([], [], "x" if mark == UNSTABLE else "|", color="#555555", label=f"{mark} point")
+            axes.plot([], [], color="#555555", label=f"{mark} point", **point)
+    if all(type(value) is int or value != value for name in shown for value in sweep.values[name]):
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     finite = lines[np.isfinite(lines)]
     if not best and len(finite) and finite.min() > 0 and finite.max() > max(1, 50 * np.median(finite)):
         axes.set_yscale("log")  # a queue next to its stability limit would flatten all the rest
@@ -119,19 +131,22 @@ def _map(axes: Axes, sweep: Sweep, name: str, best: Result | None) -> None:
     smooth = all(any(type(value) is float for value in sweep.axes[key]) for key in keys)
     axes.grid(False)
     if z.count():
-        levels = _levels(z.compressed(), best is not None)
+        levels = _levels(z.compressed(), name == "cost")
         colours = colormaps["cividis_r" if name == "cost" else "cividis"]
-        look: Any = {"cmap": colours, "norm": BoundaryNorm(levels, colours.N, extend="max")}
-        if smooth:
-            shading: Any = axes.contourf(x, y, z, levels, extend="max", **look)
+        extend: Any = "max" if z.max() > levels[-1] else "neither"
+        look: Any = {"cmap": colours, "norm": BoundaryNorm(levels, colours.N, extend=extend)}
+        shading: Any = axes.pcolormesh(x, y, z, shading="nearest", rasterized=True, **look)
+        if smooth:  # the cells show only next to a point without a value, where contours end
+            axes.contourf(x, y, z, levels, extend=extend, **look)
             axes.contour(x, y, z, levels, colors="white", linewidths=0.4)
-        else:
-            shading = axes.pcolormesh(x, y, z, shading="nearest", **look)
-        axes.figure.colorbar(shading, ax=axes, label=label(name), ticks=levels, format="%.6g")
+            axes.set(xlim=x[[0, -1]], ylim=y[[0, -1]])
+        axes.figure.colorbar(
+            shading, ax=axes, label=label(name), ticks=levels, format=FuncFormatter(lambda x, _: cell(float(x)))
+        )
     handles: list[Any] = []
     for mark, look in _REGIONS.items():
         if (status == mark).any():
-            _shade(axes, x, y, status == mark, smooth, look)
+            _shade(axes, x, y, status == mark, smooth and mark == INFEASIBLE, look)
             handles.append(Patch(label=mark, **look))
     if best:
         handles += _optimum(axes, *(_place_of(sweep, best, key) for key in keys))
@@ -140,20 +155,19 @@ def _map(axes: Axes, sweep: Sweep, name: str, best: Result | None) -> None:
 
 
 def _shade(axes: Axes, x: np.ndarray, y: np.ndarray, marked: np.ndarray, smooth: bool, look: dict[str, Any]) -> None:
-    """Covers the cells that are `marked`. On a contour map it covers all that the contours leave blank."""
+    """Covers the cells that are `marked`."""
     if not smooth:
         ends = [np.concatenate(([1.5 * p[0] - p[1] / 2], _edges(p)[1:-1], [1.5 * p[-1] - p[-2] / 2])) for p in (x, y)]
         x, y, marked = ends[0].repeat(2)[1:-1], ends[1].repeat(2)[1:-1], marked.repeat(2, 0).repeat(2, 1)
-    level = 0.01 if look is _REGIONS[UNSTABLE] else 0.5
-    region = axes.contourf(x, y, marked.astype(float), [level, 2], colors=[look["facecolor"]], hatches=[look["hatch"]])
+    region = axes.contourf(x, y, marked.astype(float), [0.5, 2], colors=[look["facecolor"]], hatches=[look["hatch"]])
     region.set(edgecolor=look["edgecolor"], linewidth=0.6)
 
 
 def _levels(values: np.ndarray, around_minimum: bool) -> np.ndarray:
-    """Round numbers. Around a minimum they lie close together, so that its valley shows."""
+    """Round numbers. Around a minimum, or if a few values dwarf the rest, the low ones lie close together."""
     low, high = values.min(), np.quantile(values, 0.9 if around_minimum else 0.98)
     high = max(high, low + 1e-6 * (abs(low) or 1))
-    if not around_minimum:
+    if not around_minimum and (0 <= low <= high <= 1 or high - low < 8 * (np.median(values) - low)):
         return np.array(MaxNLocator(10).tick_values(low, high))
     rises = (high - low) * np.geomspace(0.004, 1, 10)
     digits = -np.floor(np.log10(rises / 2)).astype(int)

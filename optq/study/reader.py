@@ -174,6 +174,8 @@ def _explained(cause: str, line: str) -> str:
     value = line.partition("=")[2].strip()
     if re.search("[“”„‘’]", line):
         remedy = 'Type straight quotes, "like this", in place of the curly ones.'
+    elif line.startswith("```"):
+        remedy = "Remove this line, which belongs to the page that the study was copied from."
     elif "\\" in line:
         remedy = "Write / in a path, or put the text in 'single quotes'."
     elif re.search(r"\b(True|False|TRUE|FALSE)\b", value):

@@ -111,7 +111,7 @@ class Results(Presented):
 
 def _remark(case: Scenario) -> str:
     return (
-        "nothing feasible"
+        "nothing feasible; this is the nearest"
         if case.failure
         else f"on a bound: {', '.join(case.best.at_bounds)}" * bool(case.best.at_bounds)
     )

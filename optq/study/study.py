@@ -11,7 +11,7 @@ from optq import catalogue
 from optq.analysis.compare import Contest
 from optq.analysis.sweep import SweepPlan
 from optq.analysis.tradeoff import TradeoffPlan
-from optq.errors import InputError, Mistakes, at_key, notice, shown, suggest
+from optq.errors import InputError, Mistake, Mistakes, at_key, notice, shown, suggest
 from optq.problem.problem import Problem
 from optq.study.reader import Document, read_text
 from optq.study.schema import StudyFile, SweepSection, validated
@@ -122,13 +122,17 @@ def load_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None
     scenarios = _named("scenarios", file.scenarios, mistakes)
     if problem is not None:
         if not (mistakes or document.mistakes):
-            with at_key("--set"):
+            try:
                 problem = problem.updated(overrides or {})
+            except InputError as error:
+                raise InputError(Mistake(f"--set {key}", text) for key, text in error.mistakes) from None
         study = Study(path.stem, file.title or path.stem, file.description, problem, {}, contest, {}, tradeoff, text)
         study.overrides, study.source = dict(overrides or {}), source
         _add_variations(study, scenarios, sweeps, mistakes)
     if mistakes or document.mistakes:
         raise document.located(mistakes)
+    if not source and (left := study.problem.definition.numbers_at_default()):
+        notice(f"The study leaves these at the model's defaults: {left}. Set them in [parameters] if they differ.")
     return study
 
 
