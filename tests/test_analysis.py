@@ -138,3 +138,8 @@ def test_a_bare_model_can_be_swept_and_a_study_is_no_problem():
     assert optq.sweep(Queue(), {"arrival_rate": [1, 1.5]}, "mean")["mean"] == pytest.approx([1, 3])
     with pytest.raises(optq.InputError, match=r"a study's `\.problem`"):
         optq.compare(optq.load_study("hybrid_vacation"))
+
+
+def test_a_sweep_over_time_never_shows_steady_values():
+    with pytest.raises(optq.InputError, match="'mean_system' exists only in the steady state"):
+        optq.sweep(optq.Problem("retrial_maintenance", cost="mean_system"), {"time": [0, 1]})

@@ -66,6 +66,8 @@ def test_optimize(command):
         ("optimize study.toml --seed -1", 2, "a seed must be"),
         ("run study.toml --workers 0", 2, "workers"),
         ("run study.toml --out study.toml", 2, "cannot hold results"),
+        ("run study.toml --scheduler http://127.0.0.1:1", 2, "tcp:// address"),
+        ("optimizers pso:fast", 2, "no variants"),
         ("report nowhere", 2, "cannot be read"),
         ("models hybrid", 2, "hybrid_vacation"),
         ("new study", 2, "exists already"),
@@ -147,3 +149,8 @@ def test_every_shipped_study_runs_and_reads_back(command, study):
 def test_the_scripted_study():
     printed = subprocess.check_output([sys.executable, STUDIES / "spares_by_script.py"], text=True)
     assert printed.startswith("Choose spares = 9 and")
+
+
+def test_a_model_that_prints_leaves_the_json_whole(command):
+    written("def loud(x=1):\n    print('debug')\n    return {'y': x}\n", "loud.py")
+    assert as_json(command, "solve", "loud.py:loud")["measures"] == {"y": 1}

@@ -221,3 +221,10 @@ def test_format_1_opens_whole():
     assert optq.write_report(results, "out").exists()
     again = optq.load_study(written(results.record.files["sample.toml"])).problem
     assert again.solve(results.best.variables).cost == pytest.approx(results.best.cost, rel=1e-9)
+
+
+def test_a_worker_that_computes_other_costs_is_not_believed():
+    written(f"import os\nFACTOR = 4 if os.getpid() == {os.getpid()} else 1\n", "in/helper.py")
+    with pytest.raises(optq.OptqError, match="same data files"):
+        run(workers=2)
+    assert not stored()

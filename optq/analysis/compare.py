@@ -8,7 +8,7 @@ from typing import Annotated, Any, NamedTuple
 from optq import limits
 from optq.analysis.comparison import Comparison
 from optq.analysis.workers import Workers
-from optq.errors import InputError, Mistakes, shown
+from optq.errors import InputError, Mistakes, OptqError, shown
 from optq.optimizers.minimize import DEFAULT_EVALUATIONS, Result, improved, minimize
 from optq.optimizers.objective import Optimizer
 from optq.optimizers.registry import Evaluations, Seed, find_optimizer
@@ -128,7 +128,19 @@ def perform(
         together = BATCH_DESIGNS // getattr(optimizer, "population", 30) if getattr(optimizer, "batched", False) else 1
         size = max(1, min(together, math.ceil(len(numbers) / workers.count)))
         tasks += [(label, optimizer, evaluations, seed, numbers[i : i + size]) for i in range(0, len(numbers), size)]
-    return ((by_label[batch[0].optimizer], batch) for batch in workers.results(run_many, problem, tasks))
+    for batch in workers.results(run_many, problem, tasks):
+        if workers.count > 1:
+            _confirm(problem, min(batch, key=lambda run: run.cost))
+        yield by_label[batch[0].optimizer], batch
+
+
+def _confirm(problem: Problem, run: Run) -> None:
+    here = problem(problem.design(run.variables)) if run.costs else run.cost
+    if not math.isclose(here, run.cost, rel_tol=1e-6, abs_tol=1e-9):
+        raise OptqError(
+            f"A worker found a cost of {run.cost:.9g} for a design that costs {here:.9g} here, so its runs are not "
+            "used. Give the workers the same data files and packages as this machine."
+        )
 
 
 def conclude(

@@ -90,8 +90,7 @@ class SweepPlan:
             mistakes.add("vary", f"has {points:,} points, and the limit is {limit:,}. Use fewer.")
         if optimize and (self.clock or not problem.has_cost or not set(problem.cube.names) - set(self.names)):
             mistakes.add("optimize", "needs a cost and a variable to choose, and cannot go with `time`. Remove it.")
-        mistakes.raise_any()
-        with at_key("show"):
+        with mistakes.at("show"):
             default = ["cost"] if problem.has_cost else []
             self.show = list(Kind.of(tuple[str, ...]).read([show] if isinstance(show, str) else show or default))
             if not self.show:
@@ -101,6 +100,7 @@ class SweepPlan:
             if not optimize and "cost" not in self.show:
                 problem = problem.with_sections(cost={}, constraints={})
             self.extras = problem.checked_formulas([text for text in self.show if text != "cost"], self.clock)
+        mistakes.raise_any()
         self.problem = problem
 
     def _with_axis(self, problem: Problem, key: str, given: Any) -> Problem:
@@ -116,7 +116,17 @@ class SweepPlan:
                 variable = Variable(min(values), max(values), integer=whole)
             else:
                 variable = Variable(choices=tuple(values))
+                if key in problem.sections["constants"] or (
+                    key in problem.variables and problem.variables[key].numeric
+                ):
+                    Kind.of(tuple[float, ...]).read(values)
+            if problem.is_count(key) and len(values) > limits.COUNTS:
+                raise InputError(
+                    f"has {len(values):,} values, each a model of its own, and the limit is {limits.COUNTS:,}."
+                )
             problem, name = problem.freed(key, variable)
+            for value in variable.choices or (min(values), max(values)):
+                problem.check_value(name, value)
         self.names.append(name)
         return problem
 

@@ -83,10 +83,17 @@ def _connect(address: str) -> Any:
         from distributed import Client
     except ImportError:
         raise InputError("needs Dask. Install it with: pip install 'optq[cluster]'", "scheduler") from None
+
+    class Connection(Client):
+        def __del__(self) -> None:  # Dask's own fails loudly for a client that never connected
+            pass
+
     try:
-        client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        remedy = "Start one with `dask scheduler`, and give the address that it prints."
+        if address.startswith("http"):
+            raise ValueError("that is a web address")
+        client = Connection(address, timeout=CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:  # whatever listens there decides what is raised
+        remedy = "Start one with `dask scheduler`, and give the tcp:// address that it prints."
         raise InputError(f"no Dask scheduler answers at '{address}' ({error}). {remedy}", "scheduler") from None
     if not client.nthreads():
         notice(f"The scheduler has no workers yet, so optq waits. Start one with: dask worker {address}")
@@ -94,7 +101,7 @@ def _connect(address: str) -> Any:
 
 
 def _follow(parent: int) -> None:
-    """Makes a worker leave Ctrl-C and notices to its parent, and end if that is killed."""
+    """Makes a worker leave Ctrl-C, notices and standard output to its parent, and end if that is killed."""
 
     def watch() -> None:
         while os.getppid() == parent:
@@ -103,6 +110,7 @@ def _follow(parent: int) -> None:
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     warnings.simplefilter("ignore", Notice)
+    sys.stdout = sys.stderr
     threading.Thread(target=watch, daemon=True).start()
 
 

@@ -8,7 +8,7 @@ import typer
 from typer import Argument, Option
 
 import optq
-from optq.cli.output import progress_display, show, show_json
+from optq.cli.output import progress_display, show, show_json, with_clean_output
 from optq.errors import InfeasibleError, InputError, at_key
 
 app = typer.Typer(
@@ -28,13 +28,13 @@ Settings = Annotated[
 AsJson = Annotated[bool, Option("--json", help="Print JSON.")]
 
 
-def _settings(given: list[str] | None) -> dict[str, Any]:
+def _settings(given: list[str] | None, flag: str = "--set") -> dict[str, Any]:
     from optq.study.reader import read_setting
 
-    pairs = [read_setting(text) for text in given or ()]
+    pairs = [read_setting(text, flag) for text in given or ()]
     for name, value in pairs:
         if dict(pairs)[name] != value and value == value:
-            raise InputError("is set twice. Keep one.", f"--set {name}")
+            raise InputError("is set twice. Keep one.", f"{flag} {name}")
     return dict(pairs)
 
 
@@ -56,6 +56,7 @@ def _(version: Annotated[bool, Option("--version", callback=_version, help="Prin
 
 
 @app.command()
+@with_clean_output
 def solve(
     study: StudyOrModel,
     at: Annotated[float | None, Option(metavar="T", help="At this time, not in the steady state.")] = None,
@@ -70,6 +71,7 @@ def solve(
 
 
 @app.command()
+@with_clean_output
 def optimize(
     study: StudyFile,
     optimizer: Annotated[str, Option(metavar="NAME", help="One of `optq optimizers`.")] = "auto",
@@ -84,7 +86,7 @@ def optimize(
     """Find the cheapest design."""
     from optq.study.results import best_as_dict
 
-    loaded, own = optq.load_study(study, _settings(settings)), _settings(options)
+    loaded, own = optq.load_study(study, _settings(settings)), _settings(options, "--option")
     if clash := own.keys() & {"problem", "optimizer", "evaluations", "seed"}:
         raise InputError(f"'{min(clash)}' is no option of an optimizer. Use its own flag.", "--option")
     try:
@@ -99,13 +101,18 @@ def optimize(
 
 
 @app.command()
+@with_clean_output
 def run(
     study: StudyFile,
     out: Annotated[Path | None, Option(metavar="DIR", help="By default results/<study>.")] = None,
     workers: Annotated[int, Option(metavar="N", help="Processes on this machine.")] = 1,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="A Dask scheduler.")] = None,
-    runs: Annotated[int | None, Option(metavar="N", help="In place of the study's.")] = None,
-    evaluations: Annotated[int | None, Option(metavar="N", help="In place of the study's.")] = None,
+    runs: Annotated[
+        int | None, Option(metavar="N", help="In place of the study's, and a cap on an optimizer's own.")
+    ] = None,
+    evaluations: Annotated[
+        int | None, Option(metavar="N", help="In place of the study's, and a cap on an optimizer's own.")
+    ] = None,
     settings: Settings = None,
     as_json: AsJson = False,
 ) -> None:
@@ -130,6 +137,7 @@ def run(
 
 
 @app.command()
+@with_clean_output
 def verify(
     study: StudyOrModel,
     effort: Annotated[float, Option(metavar="X", help="Simulate this many times as long.")] = 1.0,
@@ -144,16 +152,20 @@ def verify(
 
 
 @app.command()
-def report(folder: Annotated[Path, Argument(metavar="DIR", help="The output folder of a run.")]) -> None:
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="The output folder of a run.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="By default the same folder.")] = None,
+) -> None:
     """Draw the report of stored results again, without solving."""
     from optq.study.folder import Folder
 
     optq.load_results(folder)  # before the lock, which would make a folder that is not there
-    with Folder(folder):
-        show(f"The report is {optq.write_report(optq.load_results(folder), folder)}")
+    with Folder(out or folder):
+        show(f"The report is {optq.write_report(optq.load_results(folder), out or folder)}")
 
 
 @app.command()
+@with_clean_output
 def diagram(
     study: StudyOrModel,
     out: Annotated[Path, Option(metavar="FILE", help="A .png, .pdf or .svg file.")] = Path("diagram.png"),
@@ -207,7 +219,10 @@ def optimizers(name: Annotated[str | None, Argument(metavar="[NAME]")] = None, a
     """List the optimizers, or show one's options."""
     from optq import catalogue
     from optq.cli import listing
+    from optq.optimizers.registry import find_optimizer
 
+    if name and ":" in name:
+        find_optimizer(name)
     kind = name and catalogue.find("optimizers", name.partition(":")[0])
     table = listing.inputs(kind, "option") if kind else listing.overview("optimizers")
     show_json(list(table)) if as_json else show(kind and listing.summary(kind), table)

@@ -3,8 +3,10 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from contextlib import contextmanager, redirect_stdout
+from contextvars import ContextVar
+from functools import wraps
+from typing import Any, TextIO
 
 import typer
 
@@ -13,6 +15,22 @@ from optq.table import Presented, Table, printable
 
 QUIET_SECONDS = 5  # between lines of progress, when they go to a file
 _told: set[str] = set()
+_results: ContextVar[TextIO | None] = ContextVar("results", default=None)
+
+
+def with_clean_output(command: Callable[..., None]) -> Callable[..., None]:
+    """Sends what a user's model prints to standard error, so that standard output holds only results."""
+
+    @wraps(command)
+    def run(**arguments: Any) -> None:
+        token = _results.set(sys.stdout)
+        try:
+            with redirect_stdout(sys.stderr):
+                command(**arguments)
+        finally:
+            _results.reset(token)
+
+    return run
 
 
 def show(*parts: Presented | Table | str | None) -> None:
@@ -27,13 +45,13 @@ def show(*parts: Presented | Table | str | None) -> None:
         if isinstance(block, Table):
             title, heading, *rows = text.split("\n")
             text = "\n".join([typer.style(title, bold=True), typer.style(heading, dim=True), *rows])
-        typer.echo("\n" * bool(number) + text)
+        typer.echo("\n" * bool(number) + text, _results.get())
 
 
 def show_json(value: Any) -> None:
     from optq.study.results import as_json
 
-    typer.echo(as_json(value), nl=False)
+    typer.echo(as_json(value), _results.get(), nl=False)
 
 
 def show_error(error: OptqError) -> None:

@@ -48,7 +48,8 @@ class Result(Design):
         cost = cell(self.cost, 9)
         said = f"The total cost is {cost}."
         if self.variables:
-            said = f"Choose {' and '.join(settings(self.variables).rsplit(', ', 1))}, for a total cost of {cost}."
+            *first, last = (settings({name: value}) for name, value in self.variables.items())
+            said = f"Choose {', '.join(first)}{' and ' * bool(first)}{last}, for a total cost of {cost}."
         if not self.current:
             return said
         today, saving = self.current["cost"], self.current["saving"]

@@ -17,6 +17,7 @@ from optq.problem.scope import Scope
 from optq.tracing.symbol import GAVE_UP, Graph, Number, Symbol, Untraceable, where
 
 COST, OVERLOAD = 0, 1  # the first rows of a result; each constraint's excess follows, and then each extra formula
+SLOW_SECONDS = 3.0
 CHECKS = 5  # batches in which to look for a design to check the tracing on
 CACHED_SECONDS = 120.0  # a shape's memory grows with the time that it took to trace, so this bounds the cache
 
@@ -119,6 +120,11 @@ class Evaluator:
                 return self._shape(design)
             self._shapes[key] = shape = shape._replace(seconds=time.perf_counter() - began)
             self._seconds += shape.seconds
+            if self._structural and shape.seconds > SLOW_SECONDS and self._shapes.keys() != {key}:
+                names = " or ".join(list(self.definition.variables)[column] for column in self._structural)
+                notice(
+                    f"Each new value of {names} builds a new chain, which takes seconds. Smaller bounds are quicker."
+                )
             while self._seconds > CACHED_SECONDS and len(self._shapes) > 1:
                 self._seconds -= self._shapes.pop(next(iter(self._shapes))).seconds
         return self._shapes[key]

@@ -107,6 +107,8 @@ class Problem:
                 if not terms:
                     raise
                 notice(f"Only the measures that the study names are given. {error}")
+        if scope.steady_instead:
+            notice(f"The model has {', '.join(scope.steady_instead)} only in the steady state, so that value is used.")
         slack = self.slack(excess)
         numbers = {name: float(value) for name, value in measures.items()}
         return Design(values, float(total(terms)), terms, numbers, slack, all(value >= 0 for value in slack.values()))
@@ -126,12 +128,13 @@ class Problem:
                 section, name, path = self._place(key)
                 whole = sections[section].get(name, self.definition.defaults.get(name))
                 changed = (
-                    self.variables[name].pinned(value)
-                    if section == "variables" and not path
-                    else with_part(whole, path, value)
+                    self.variables[name].pinned(value) if section == "variables" else with_part(whole, path, value)
                 )
                 sections[section] = {**sections[section], name: changed}
-        mistakes.raise_any()
+        if mistakes:
+            with mistakes.at():
+                self.with_sections(**sections).check()
+            mistakes.raise_any()
         return self.with_sections(**sections)
 
     # The rest serves the optimizers and analyses.
@@ -174,9 +177,29 @@ class Problem:
                 for formula in formulas:
                     with mistakes.at(), suppress(UnstableError, AccuracyError):
                         scope.evaluate(formula)
+                if clock:
+                    with suppress(OptqError):
+                        scope.terms()
+                    for name in scope.steady_instead:
+                        mistakes.add(
+                            "", f"'{name}' exists only in the steady state. Over time, show {', '.join(scope.view())}."
+                        )
                 break
         mistakes.raise_any()
         return formulas
+
+    def check_value(self, name: str, value: Any) -> None:
+        """Raises if the model refuses this value of a variable, whatever the others are."""
+        errors = []
+        for values in self._probes():
+            try:
+                with np.errstate(all="ignore"), suppress(UnstableError, AccuracyError):
+                    Scope(self.definition, values | {name: value}).model  # noqa: B018
+                return
+            except InputError as error:
+                errors.append(error)
+        key, text = errors[0].mistakes[0]
+        raise InputError(text if key.endswith(name) else f"has {shown(value)}, with which {errors[0]}")
 
     def values(self, variables: Mapping[str, Any] | None) -> dict[str, Any]:
         """Every variable's value, checked."""
@@ -242,6 +265,8 @@ class Problem:
     def _place(self, key: str) -> tuple[str, str, list[str]]:
         name, *path = key.split(".")
         name = self.definition.spellings.get(canonical(name), name)
+        if path and name in self.variables:
+            raise InputError(f"reaches into the variable '{name}'. Give that a whole value.")
         if name not in self.definition.spellings.values():
             raise InputError(
                 f"is no constant, parameter or variable. {suggest(name, self.definition.spellings.values())}"

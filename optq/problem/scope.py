@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from optq.errors import InputError, Mistakes, at_key, notice, shown, suggest, user_code
+from optq.errors import InputError, Mistakes, at_key, shown, suggest, user_code
 from optq.model import Key, Measures, Model, view
 from optq.problem.definition import Definition
 from optq.problem.formula import OPERATORS, Formula, Inequality, Node
@@ -32,6 +32,7 @@ class Scope:
         self.definition, self.when = definition, when
         self.values = {**definition.defaults, **variables}
         self.used: dict[str, Number] = {}  # the measures that formulas have asked for
+        self.steady_instead: list[str] = []  # those that the model does not have at this scope's time
         self._views: dict[Any, Measures] = {}
         self._open = False
         for name, given in definition.inputs.items():
@@ -149,8 +150,7 @@ class Scope:
     def _measure(self, key: Key, when: When) -> Number:
         steady = when[0] is None and when[1] is None
         if key not in self.view(when) and not steady and when is self.when and key in self.view((None, None)):
-            if key != "mttf":
-                notice(f"The model has '{key}' only in the steady state, so that value is used.")
+            self.steady_instead += [str(key)] * (key != "mttf" and key not in self.steady_instead)
             when, steady = (None, None), True
         measures = self.view(when)
         if key not in measures and isinstance(key, str):

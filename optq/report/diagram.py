@@ -28,7 +28,7 @@ def diagram(model: MarkovModel, columns: int = 6) -> Figure:
     """
     (columns,) = read_arguments(columns=(columns, Annotated[int, Range(1, 30)]))
     if not isinstance(model, MarkovModel):
-        raise InputError(f"{type(model).__name__} has no states to draw. Give an instance of a MarkovModel.")
+        raise InputError(f"{type(model).__name__} has no states to draw: only a Markov model with its parameters has.")
     with user_code("start()"):
         start = model.start()
     kept, cut = {start}, set()

@@ -70,14 +70,15 @@ class Folder:
             )
 
     def publish(self, files: Mapping[str, bytes], study: str | None = None) -> None:
-        """Writes `files`. With `study`, a digest of what was run, they replace all earlier ones."""
+        """Writes `files`. `study` is a digest of what was run; if it is a new one, they replace all earlier files."""
         self.require_free(files)
         manifest = self._manifest()
         owned = manifest["files"]
         with self._reporting():
             present = {name: digest((self.path / name).read_bytes()) for name in owned if (self.path / name).is_file()}
             edited = any(found not in owned[name] for name, found in present.items() if study or name in files)
-            if present and (edited or study not in (None, manifest["study"])):
+            replacing = study not in (None, manifest["study"])
+            if present and (edited or replacing):
                 self._set_aside(present, manifest["study"])
                 owned |= {name: [found] for name, found in present.items()}
             # The manifest first allows both the old and the new of each file, so a crash at any point leaves it true.
@@ -86,11 +87,11 @@ class Folder:
             self._note(study or manifest["study"], either)
             for name, data in files.items():
                 self.write(name, data)
-            for name in present.keys() - files.keys() if study else ():
+            for name in present.keys() - files.keys() if replacing else ():
                 (self.path / name).unlink()
                 with suppress(OSError):
                     os.removedirs((self.path / name).parent)
-            self._note(study or manifest["study"], fresh if study else owned | fresh)
+            self._note(study or manifest["study"], fresh if replacing else owned | fresh)
 
     def _set_aside(self, present: dict[str, str], study: str) -> None:
         written = time.strftime("%Y-%m-%d-%H%M%S", time.gmtime(max((self.path / n).stat().st_mtime for n in present)))
@@ -126,6 +127,6 @@ class Folder:
             yield
         except OSError as error:
             raise OptqError(
-                f"Cannot write to {self.path}: {error.strerror}. Put that right and run the same command again; the "
+                f"Cannot write to {error.filename or self.path}: {error.strerror}. Put that right and run the same command again; the "
                 "runs stored so far are kept."
             ) from error

@@ -189,13 +189,13 @@ def _explained(cause: str, line: str) -> str:
     return f"is not valid TOML ({cause[0].lower()}{cause[1:]}). {remedy}"
 
 
-def read_setting(text: str) -> tuple[str, Any]:
+def read_setting(text: str, flag: str) -> tuple[str, Any]:
     """From `name=value`. The value is TOML if it can be, and otherwise a word or a formula."""
     name, equals, value = (part.strip() for part in text.partition("="))
     if not (name and equals and value):
-        raise InputError(f"{shown(text)} must be name=value, as in service_rate=2.5.", "--set")
+        raise InputError(f"{shown(text)} must be name=value, as in service_rate=2.5.", flag)
     try:
-        document = Document(f"value = {value}", "--set")
+        document = Document(f"value = {value}", flag)
         if list(document.data) == ["value"] and not document.mistakes:
             return name, document.data["value"]
     except InputError:

@@ -38,8 +38,9 @@ def run_study(
     given = {name: value for name, value in budget.items() if value is not None}
     if not (study.problem.has_cost or study.sweeps):
         raise InputError("The study asks for nothing. Add a [cost] to minimize, or a [sweeps.NAME] section.")
-    if given and not study.contest:
-        notice(f"The study has no [compare] section, so {' and '.join(given)} change nothing.")
+    idle = [*given, *["workers"] * (workers != 1), *["scheduler"] * bool(scheduler)]
+    if idle and not study.contest:
+        notice(f"The study has no [compare] section, so giving {' and '.join(idle)} changes nothing.")
     contest = study.contest and study.contest.with_budget(**given)
     pool = Workers(workers, scheduler)
     with nullcontext() if out is None else Folder(out) as folder:

@@ -195,6 +195,8 @@ def _scenario(problem: Problem, changes: dict[str, Any]) -> Problem:
     """A table named after a section adds to it or replaces its entries. Any other key is set as `--set` does it."""
     tables = {name: table for name, table in changes.items() if name in SECTIONS and isinstance(table, dict)}
     moved = {name for section in INPUTS for name in tables.get(section, ())}  # as from a parameter to a variable
+    if twice := moved & (changes.keys() - tables.keys()):
+        raise InputError("is set twice in this scenario. Keep one.", min(twice))
     sections = {}
     for section, entries in problem.sections.items():
         own = tables.get(section, {})
