@@ -179,7 +179,9 @@ class Cyclic(Queue):
             yield n - 1, self.service_rate if n % self.period else self.special
 
 
-@pytest.mark.parametrize(("period", "special", "usual"), [(2, 0.8, 5), (2, 5, 0.8), (10, 0.8, 5), (5, 9, 0.8)])
+@pytest.mark.parametrize(
+    ("period", "special", "usual"), [(2, 0.8, 5), (2, 5, 0.8), (10, 0.8, 5), (5, 9, 0.8), (64, 0.5, 2), (100, 3, 2)]
+)
 def test_rates_that_go_in_a_cycle(period, special, usual):
     weights = np.cumprod([1, *(1 / (usual if n % period else special) for n in range(1, 2000))])
     found = Cyclic(1, usual, period=period, special=special).solve()["mean"]
@@ -221,3 +223,53 @@ def test_a_tiny_tail_keeps_its_digits(limit):
         assert Tail(load, 1, limit=limit).solve()["tail"] == pytest.approx(load ** (limit + 1), rel=1e-9, abs=0)
     truncated = Tail(20, 1, impatience=1, limit=limit).solve()["tail"]
     assert truncated == pytest.approx(stats.poisson(20).sf(limit), rel=1e-8, abs=0)
+
+
+def phased(transitions, rewards=lambda n, phase: {"mean": n}):
+    """A queue on (level, phase), from `transitions(n, phase, rate)`."""
+
+    @dataclass(frozen=True)
+    class Phased(optq.MarkovModel):
+        rate: float = 1.0
+
+        def start(self):
+            return 0, 0
+
+        def level(self, state):
+            return state[0]
+
+        def transitions(self, state):
+            return transitions(*state, self.rate)
+
+        def rewards(self, state):
+            return rewards(*state)
+
+    return Phased()
+
+
+def test_a_phase_that_opens_only_high_up():
+    def moves(n, worn, _):
+        service = 1.1 if worn else 2 + 0.01 * n
+        return [((n + 1, worn), 1), ((n - 1, worn), service * (n > 0)), ((n, 1), n >= 50)]
+
+    assert phased(moves).solve()["mean"] == pytest.approx(10, rel=1e-9)
+
+
+def test_a_truncation_keeps_closed_classes_apart():
+    def moves(n, speed, _):
+        return [((n + 1, speed), 1), ((n - 1, speed), 2 * speed * n)] if speed else [((0, 1), 1), ((0, 2), 1)]
+
+    assert phased(moves).solve()["mean"] == pytest.approx((1 / 2 + 1 / 4) / 2, rel=1e-9)
+
+
+def test_a_huge_penalty_high_up():
+    weights = np.cumprod([1, *(1 / (2 + 1 / n) for n in range(1, 400))])
+    model = phased(
+        lambda n, *_: [((n + 1, 0), 1), ((n - 1, 0), n and 2 + 1 / n)], lambda n, _: {"x": (n == 0) + 1e30 * (n >= 80)}
+    )
+    assert model.solve()["x"] == pytest.approx((1 + 1e30 * weights[80:].sum()) / weights.sum(), rel=1e-8)
+
+
+def test_a_rate_of_0_that_decides_stability():
+    model = phased(lambda n, dead, rate: [((n + 1, dead), 1), ((n - 1, 0), 2 * (n > 0 and not dead)), ((n, 1), rate)])
+    assert optq.Problem(model, {"rate": (0, 1)}, "mean")([[0.5], [0]]) == pytest.approx([math.inf, 1])

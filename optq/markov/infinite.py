@@ -1,7 +1,10 @@
 """An infinite queue: matrix-geometric where its levels repeat, and otherwise cut off where its tail is negligible."""
 
+import heapq
+import itertools
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -19,11 +22,12 @@ from optq.tracing.symbol import Graph, Number, graph_of, reals, where
 TAIL = 1e-13  # the most probability that the top quarter of the levels kept may hold
 NOTHING = 1e-290
 MAX_TRUNCATED = 400_000
+MAX_SEARCHED = 500
 MAX_BOUNDARY = 20_000
 
 
 class Cut(NamedTuple):
-    """The levels up to a cap. A transition beyond it returns to the start."""
+    """The levels up to a cap. A transition beyond it goes straight to a state where the queue can come back in."""
 
     space: Space
     edge: np.ndarray  # the states in the top quarter or able to leave; none, if the queue is finite after all
@@ -49,12 +53,14 @@ class InfiniteQueue:
             space, edge, _ = self._cut(self._cap)
             self._overflows = edge.any()
             self._levels = Levels.above(model, space.states, self._cap) if self._overflows else None
-            regular = self._levels and self._levels.repeats_from
+            regular = self._levels and max(self._levels.repeats_from or 0, self._levels.opens_at)
             if not regular or regular <= self._cap // 2:
                 break
             self._cap = 2 * regular
         self._load = cache(self._levels.load) if self._levels and self._levels.signatures else None
-        self.rewards = Rewards(model, [*space.states, *self._levels.rewarded()]) if self._levels else space.rewards
+        self.rewards = (
+            Rewards(model, [*space.states, *self._levels.rewarded(self._cap)]) if self._levels else space.rewards
+        )
 
     def stability(self) -> Stability | None:
         if not (self._levels and self._load):
@@ -128,7 +134,12 @@ class InfiniteQueue:
         space, edge, _ = self._cut(cap)
         reward = space.rewards[key]
         if any(vector.any() for _, vector in reward):
-            return abs(space.steady([(term, vector * edge) for term, vector in reward])) <= 1e-9 * abs(value) + NOTHING
+            share = abs(space.steady([(term, vector * edge) for term, vector in reward]))
+            beyond = list(self._levels.rewarded(cap, 4 * cap)) if self._levels else []
+            with suppress(InputError):
+                for term, vector in Rewards(self.model, beyond)[key] if beyond else ():
+                    share = share + abs(term) * np.abs(vector).max() * space.steady([(1.0, edge.astype(float))])
+            return share <= 1e-9 * abs(value) + NOTHING
         higher = cap <= _number(key) or self.rewards.ever(key)
         return space.steady([(1.0, edge.astype(float))]) < NOTHING if higher else True
 
@@ -148,6 +159,7 @@ class InfiniteQueue:
 
     def _cut_at(self, cap: int) -> Cut:
         rises: dict[Any, int] = {}
+        back: dict[Any, list[Any]] = {}
 
         def transitions(state: Any) -> Any:
             for pair in ways_out(self.model, state):
@@ -158,9 +170,26 @@ class InfiniteQueue:
                     raise InputError(f"{origin}, and {error}") from error
                 if level > cap:
                     rises[state] = max(rises.get(state, 0), level - level_of(self.model, state))
-                    pair = self._start, pair[1]
+                    pair = next(iter(self._way_back(pair[0], cap, back)), state), pair[1]
                 yield pair
 
         space = Space(self.model, *explore(transitions, [self._start], MAX_TRUNCATED))
         edge = np.array([state in rises or level_of(self.model, state) > 0.75 * cap for state in space.states])
         return Cut(space, edge & bool(rises), max(rises.values(), default=0))
+
+    def _way_back(self, state: Any, cap: int, known: dict[Any, list[Any]]) -> list[Any]:
+        """A state under the cap that `state` leads to, if one is near. A real path keeps closed classes apart."""
+        order = itertools.count()
+        heap, before = [(level_of(self.model, state), next(order), state)], {state: state}
+        while heap and state not in known and len(before) < MAX_SEARCHED + 4 * cap:
+            level, _, here = heapq.heappop(heap)
+            if level <= cap or known.get(here):
+                found = known.get(here) or [here]
+                while state not in known:
+                    known[here], here = found, before[here]
+            elif here not in known:
+                for target, _ in ways_out(self.model, here):
+                    if target not in before:
+                        before[target] = here
+                        heapq.heappush(heap, (level_of(self.model, target), next(order), target))
+        return known.setdefault(state, [])

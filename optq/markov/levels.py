@@ -4,7 +4,7 @@ import dataclasses
 import itertools
 import numbers
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from types import CodeType, SimpleNamespace
 from typing import Any
 
@@ -12,13 +12,14 @@ import numpy as np
 from scipy.sparse import csgraph
 
 from optq.errors import InputError, in_user_code, shown
-from optq.markov.chain import Terms
+from optq.markov.chain import Chain, Terms
 from optq.markov.explore import explore
 from optq.markov.space import Space
-from optq.tracing.symbol import Number, Symbol, where
+from optq.tracing.symbol import Number, Symbol, holds, where
 
 FAR = 2**20
 DENSE = 96  # levels above the cut that are probed one by one
+MAX_PERIOD = 1_000
 MAX_PHASES = 2_000
 
 
@@ -93,22 +94,47 @@ class Levels:
             {*range(self.cap // 2, self.cap + DENSE), *(n for n in spread | marked if self.cap < n <= FAR)}
         ):
             try:
-                found[level] = [
-                    (
-                        bool(self.model.is_up(self.state(phase, level))),
-                        [(*move[:2], self._terms.split(move[2])) for move in self.moves(phase, level)],
-                    )
-                    for phase in self.phases
-                ]
+                found[level] = self._signature(level)
             except Exception:  # such as an overflow, at a level that the queue may never reach
                 break
         return found
 
+    def _signature(self, level: int) -> list[Any]:
+        return [
+            (
+                bool(self.model.is_up(self.state(phase, level))),
+                [(*move[:2], self._terms.split(move[2])) for move in self.moves(phase, level)],
+            )
+            for phase in self.phases
+        ]
+
     @cached_property
     def period(self) -> int:
         """After how many levels the rates recur, if they go in a cycle such as odd and even."""
-        row = [self.signatures.get(level) for level in range(self.cap, self.cap + DENSE)]
-        return next((step for step in range(1, DENSE // 3) if row[step:] == row[:-step]), 1)
+        if FAR not in self.signatures:
+            return 1
+        row, marks = [self.signatures[level] for level in range(self.cap, self.cap + DENSE)], whole_numbers(self.model)
+        short = next((step for step in range(1, DENSE // 3) if row[step:] == row[:-step]), 1)
+        far = cache(self._signature)
+        for step in sorted(n for n in marks if short < n <= MAX_PERIOD and (n >= DENSE // 3 or short == 1)):
+            base = (FAR // step - 2) * step
+            varies = any(far(base + n) != far(base + n + short) for n in {0, step // 2, step - short})
+            varies = varies or any(far(base) != far(base + n * short) for n in (1, step // short // 2))
+            if varies and all(far(base + n) == far(base + n + step) for n in range(step)):
+                return step
+        return short
+
+    @cached_property
+    def opens_at(self) -> int:
+        """The first probed level from which a few further phases can be entered, or 0."""
+        new = [
+            (level, target)
+            for level, signature in self.signatures.items()
+            for _, moves in signature
+            for _, target, _ in moves
+            if level > self.cap and target not in self.phases
+        ]
+        return new[0][0] if 0 < len({target for _, target in new}) < DENSE // 2 else 0  # many grow with the level
 
     @cached_property
     def repeats_from(self) -> int | None:
@@ -125,9 +151,9 @@ class Levels:
         here = ups[max((n for n in ups if n <= level), default=min(ups))] if ups else []
         return any(was and not up for n in ups if n > level for was, up in zip(here, ups[n]))
 
-    def rewarded(self) -> Iterator[Any]:
-        """The states of the probed levels above the cut, as far as their rewards can be had."""
-        for level in (n for n in self.signatures if n > self.cap):
+    def rewarded(self, above: int, up_to: int = FAR) -> Iterator[Any]:
+        """The states of some probed levels, as far as their rewards can be had."""
+        for level in (n for n in self.signatures if above < n <= up_to):
             states = [self.state(phase, level) for phase in self.phases]
             try:
                 for state in states:
@@ -153,16 +179,24 @@ class Levels:
                 "down": sum(-n * rate for n, _, rate in moves(state) if n < 0),
             }
 
-        phases, chain, _ = explore(frozen, list(dict.fromkeys((n % self.period, phase) for n, phase in self._top)))
-        _, component = csgraph.connected_components(chain.rates(), connection="strong")
-        leaves = component[chain.source] != component[chain.target]
+        phases, chain, terms = explore(frozen, list(dict.fromkeys((n % self.period, phase) for n, phase in self._top)))
+        closed = _closed_classes(chain)
+        for number, term in enumerate(terms.values[1:], 1):
+            if max(len(closed), len(_closed_classes(chain.only(chain.term != number)))) > 1:
+                holds(term != 0)  # a rate of 0 changes which phases recur, so that design is solved on floats
         worst = 0.0
-        for closed in np.setdiff1d(component, component[chain.source[leaves]]):
-            first = phases[np.argmax(component == closed)]
+        for first in (phases[member] for member in closed):
             space = Space(SimpleNamespace(rewards=speeds), *explore(frozen, [first]))
             up, down = (space.steady(space.rewards[way]) for way in ("up", "down"))
             worst = np.maximum(worst, where(up == 0, 0.0, np.divide(up, down)))
         return worst
+
+
+def _closed_classes(chain: Chain) -> list[int]:
+    """One state of each."""
+    _, component = csgraph.connected_components(chain.rates(), connection="strong")
+    leaves = component[chain.source] != component[chain.target]
+    return [int(np.argmax(component == k)) for k in np.setdiff1d(component, component[chain.source[leaves]])]
 
 
 def whole_numbers(model: Any) -> set[int]:

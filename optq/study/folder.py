@@ -127,6 +127,6 @@ class Folder:
             yield
         except OSError as error:
             raise OptqError(
-                f"Cannot write to {error.filename or self.path}: {error.strerror}. Put that right and run the same command again; the "
-                "runs stored so far are kept."
+                f"Cannot write to {error.filename or self.path}: {error.strerror}. Put that right and run the same "
+                "command again; the runs stored so far are kept."
             ) from error
