@@ -126,14 +126,13 @@ class Levels:
 
     @cached_property
     def opens_at(self) -> int:
-        """The first probed level from which a few further phases can be entered, or 0."""
-        new = [
-            (level, target)
-            for level, signature in self.signatures.items()
-            for _, moves in signature
-            for _, target, _ in moves
-            if level > self.cap and target not in self.phases
-        ]
+        """The first probed level above the cut with a new way from one phase to another, or 0."""
+        first: dict[tuple[Any, ...], int] = {}
+        for level, signature in self.signatures.items():
+            for phase, (_, moves) in zip(self.phases, signature):
+                for rise, target, _ in moves:
+                    first.setdefault((phase, target, rise > 0), level)
+        new = [(level, target) for (_, target, _), level in first.items() if level > self.cap]
         return new[0][0] if 0 < len({target for _, target in new}) < DENSE // 2 else 0  # many grow with the level
 
     @cached_property
