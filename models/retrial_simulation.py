@@ -13,7 +13,7 @@ from optq import Time
 # A stretch in which nothing changes: (mode, orbit size, length). An event is a stretch of length 0.
 Life = Iterator[tuple[str, int, float]]
 Ratios = dict[str, tuple[float, float]]
-SLOWER = 20  # an event here takes about as long as this many jumps of a Markov chain
+SLOWER = 30  # an event here takes about as long as this many jumps of a Markov chain
 
 
 class Server:

@@ -65,6 +65,17 @@ def test_rathinasamy_tables():
         assert found[row["measure"]] == pytest.approx(row["printed"], abs=6e-5), row
 
 
+@pytest.mark.parametrize(
+    ("study", "printed"), [("singh_2018", "singh-2018.csv"), ("rathinasamy_2023", "rathinasamy-2023.csv")]
+)
+def test_a_paper_study_gives_the_printed_tables(study, printed):
+    sweeps = optq.load_study(f"papers/{study}").run().sweeps
+    for row in rows(printed):
+        sweep, row = sweeps[f"table_{row['table']:g}"], {**row, "first_repair_rate": row.get("repair_rate_1")}
+        place = tuple(values.index(row[name]) for name, values in sweep.axes.items())
+        assert sweep[row["measure"]][place] == pytest.approx(row["printed"], abs=6e-5), row
+
+
 def test_rathinasamy_stated_inputs_are_unstable():
     for row in rows("rathinasamy-2023.csv"):
         for retrial_rate, service_rate in [(1, 2)] if row["table"] == 1 else [(rate, 1) for rate in (2, 3, 4, 5)]:

@@ -92,7 +92,7 @@ def sensitivity(problem: Problem, best: Result | None = None) -> Sensitivity:
     choices = [name for name in ranges if problem.variables[name].choices]
     unpriced = prices == 0 if len(prices) else True
     breaking = [key for key in order if ((centre[1:] + 0.01 * scale * abs(slopes[key][1:]) > 0) & unpriced).any()]
-    elasticities = {key: float(slopes[key][0]) for key in order}
+    elasticities = {key: round(float(slopes[key][0]), 9) + 0.0 for key in order}  # beyond that is rounding
     return Sensitivity(inputs, elasticities, adapted, best.variables, ranges, choices, breaking)
 
 

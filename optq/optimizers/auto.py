@@ -67,29 +67,7 @@ class _Search:
             axes, points = np.arange(size), np.zeros((self.starts, size))
             self.ends = [self.finish(point) for point in self.swarm(points, axes, 300 * size, 0.4, POWERS)]
         elif len(self.whole):
-            values = [v.to_unit(v.spread(count)) for v in (self.cube.variables[axis] for axis in self.whole)]
-            points = np.full((count, objective.dimension), 0.5)
-            points[:, self.whole] = list(itertools.product(*values))
-            self.swarm(points, self.real, each, 0.5, (2,))
-            if reals:  # a second and closer look at the better ones, and one with the best rates found
-                self.swarm(
-                    np.array([self.best[key][1] for key in self.ranked()[: count // 4 + 1]]),
-                    self.real,
-                    3 * each,
-                    0.3,
-                    (1,),
-                )
-                self.finish(objective.best_points[0].copy())
-                points[:, self.real] = objective.best_points[0, self.real]
-                self.swarm(points, self.real[:0], 1, 1, ())
-            # Those looks are rough, so polish all that could win by twice the most that one has gained.
-            gain = 0.0
-            for rank, key in enumerate(self.ranked()[:MAX_FINALISTS]):
-                rough, point = self.best[key]
-                if rank >= FINALISTS and rough - 2 * gain > objective.best_scores[0]:
-                    break
-                polished = self.finish(point)
-                gain = max(gain, rough - polished) if rough < VIOLATED else gain
+            self.try_all(each)
         # Go on until no neighbour of the best is better.
         while self.best and (waiting := [point for point in self.neighbours() if self.key(point) not in self.polished]):
             for point in waiting:
@@ -97,6 +75,27 @@ class _Search:
         if reals and self.evidence.enumerated:
             points = np.tile(objective.best_points[0], (self.starts, 1))
             self.ends = [self.finish(point) for point in self.swarm(points, self.real, 100 + 200 * reals, 0.5, POWERS)]
+
+    def try_all(self, each: int) -> None:
+        """Gives every combination a rough search of `each` evaluations, and the promising ones closer looks."""
+        objective, count = self.objective, self.evidence.combinations
+        values = [v.to_unit(v.spread(count)) for v in (self.cube.variables[axis] for axis in self.whole)]
+        points = np.full((count, objective.dimension), 0.5)
+        points[:, self.whole] = list(itertools.product(*values))
+        self.swarm(points, self.real, each, 0.5, (2,))
+        if len(self.real):
+            better = self.ranked()[: min(count // 8 + FINALISTS, MAX_FINALISTS)]
+            self.swarm(np.array([self.best[key][1] for key in better]), self.real, 3 * each, 0.3, (1,))
+            self.finish(objective.best_points[0].copy())
+            points[:, self.real] = objective.best_points[0, self.real]  # the best rates may suit others too
+            self.swarm(points, self.real[:0], 1, 1, ())
+        gain = 0.0  # polish all that could win by twice the most that polishing has gained
+        for rank, key in enumerate(self.ranked()[:MAX_FINALISTS]):
+            rough, point = self.best[key]
+            if rank >= FINALISTS and rough - 2 * gain > objective.best_scores[0]:
+                break
+            polished = self.finish(point)
+            gain = max(gain, rough - polished) if rough < VIOLATED else gain
 
     def examine(self) -> None:
         objective = self.objective

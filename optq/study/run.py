@@ -47,13 +47,13 @@ def run_study(
         if folder:
             folder.require_free([RESULTS, "summary.json", "runs.csv", "convergence.csv", "report.html"])
         with pool:
-            session = _Run(study, contest, pool, folder, progress or (lambda *_: None))
+            running = _Run(study, contest, pool, folder, progress or (lambda *_: None))
             cases = {BASE: study.problem, **study.scenarios} if study.problem.has_cost else {}
-            scenarios = {name: session.scenario(name, problem) for name, problem in cases.items()}
+            scenarios = {name: running.scenario(name, problem) for name, problem in cases.items()}
         record = _record(study, given)
-        results = session.analysed(Results(study.title, study.description, record, study.seed), scenarios)
+        results = running.analysed(Results(study.title, study.description, record, study.seed), scenarios)
         if folder:
-            what = [record.files, record.options, record.versions, session.fingerprints, results.sweeps]
+            what = [record.files, record.options, record.versions, running.fingerprints, results.sweeps]
             folder.publish(results.files(), digest(as_json(what).encode()))
     return results
 
