@@ -168,3 +168,12 @@ def test_a_diagram_draws_each_state_and_rate():
 def test_code_that_asks_for_a_type_is_not_traced_wrongly():
     with pytest.warns(optq.Notice, match="other numbers on symbols"):
         cost_of(lambda rate: 2 * rate if isinstance(rate, int | float) else rate)
+
+
+def test_a_count_that_changes_the_shape_only_for_a_later_word():
+    def value(kind: str = "plain", size: float = 1):
+        return {"value": size * 2.0 if kind == "plain" else len(range(round(size)))}
+
+    variables = {"kind": {"choices": ["plain", "counted"]}, "size": {"min": 1, "max": 3, "integer": True}}
+    problem = optq.Problem(value, variables, "value")
+    assert problem([[0, 1], [1, 3], [0, 3], [1, 1], [1, 2]]).tolist() == [2, 3, 6, 1, 2]

@@ -56,14 +56,16 @@ class Evaluator:
             self._shape(designs[0])
         if not self._structural:
             return self._of_one_shape(designs)[: self.rows]
-        order = np.lexsort(designs[:, self._structural].T)
-        designs = designs[order]
-        changes = np.flatnonzero(np.diff(designs[:, self._structural], axis=0).any(axis=1)) + 1
-        starts = [0, *changes.tolist(), len(designs)]
+        structural = self._structural
+        order = np.lexsort(designs[:, structural].T)
+        changes = np.flatnonzero(np.diff(designs[order][:, structural], axis=0).any(axis=1)) + 1
         rows = np.empty((self.rows, len(designs)))
-        rows[:, order] = np.hstack(
-            [self._of_one_shape(designs[a:b])[: self.rows] for a, b in itertools.pairwise(starts)]
-        )
+        for first, last in itertools.pairwise([0, *changes.tolist(), len(designs)]):
+            group = order[first:last]
+            self._shape(designs[group[0]])
+            if self._structural != structural:  # for this choice the integers change the shape too, so group again
+                return self(designs)
+            rows[:, group] = self._of_one_shape(designs[group])[: self.rows]
         return rows
 
     def details(self, design: np.ndarray) -> tuple[np.ndarray, dict[str, float], dict[str, float]]:
