@@ -35,8 +35,8 @@ def start_up() -> Iterator[Table]:
     infinite = ["solve", "studies/wear_maintenance.toml"]
     with TemporaryDirectory() as folder:
 
-        def run(study: str, name: str, *words: str, **environment: str) -> tuple[float, float]:
-            return measured("-m", "optq", "run", study, "--out", f"{folder}/{name}", *words, **environment)
+        def run(study: str, name: str, **environment: str) -> tuple[float, float]:
+            return measured("-m", "optq", "run", study, "--out", f"{folder}/{name}", **environment)
 
         many = Path(folder, "many.toml")
         many.write_text(optq.load_study("hybrid_vacation").text.partition("[compare]")[0] + "[compare]\nruns = 1000")

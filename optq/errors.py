@@ -131,8 +131,8 @@ def in_user_code(error: BaseException, doing: str) -> OptqError:
     """An exception from the user's own code, retold with its file and line."""
     if isinstance(error, OptqError):
         return error
-    place = f", at {place_of(error)}" if place_of(error) else ""
-    return InputError(f"{doing} raised {type(error).__name__}: {error}{place}.")
+    place = place_of(error)
+    return InputError(f"{doing} raised {type(error).__name__}: {error}{', at ' * bool(place)}{place}.")
 
 
 @contextmanager

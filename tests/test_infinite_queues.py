@@ -191,22 +191,11 @@ def test_rates_that_go_in_a_cycle(period, special, usual):
 
 
 def test_a_queue_that_freezes_for_good():
-    class Freezing(optq.MarkovModel):
-        def start(self):
-            return 0, True
-
-        def level(self, state):
-            return state[0]
-
-        def transitions(self, state):
-            n, alive = state
-            return [((n + 1, True), 1), ((n - 1, True), 2 * (n > 0)), ((n, False), 0.01)] if alive else []
-
-        def rewards(self, state):
-            return {"mean": state[0]}
+    def moves(n, frozen, _):
+        return [] if frozen else [((n + 1, 0), 1), ((n - 1, 0), 2 * (n > 0)), ((n, 1), 0.01)]
 
     ratio = min(np.roots([2, -3.01, 1]))
-    assert Freezing().solve()["mean"] == pytest.approx(ratio / (1 - ratio), rel=1e-10)
+    assert phased(moves).solve()["mean"] == pytest.approx(ratio / (1 - ratio), rel=1e-10)
 
 
 @dataclass(frozen=True)

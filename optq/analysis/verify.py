@@ -107,9 +107,10 @@ def _jackknife(model: Model, names: list[str], found: list[Any]) -> tuple[np.nda
                 means |= {name: value() if callable(value) else value for name, value in model.derived(means).items()}
         return [means[name] for name in names]
 
+    whole = totals.sum(axis=0)
     with np.errstate(all="ignore"):
-        without = np.array([estimate(totals.sum(axis=0) - one) for one in totals])
-        return np.array(estimate(totals.sum(axis=0))), without.std(axis=0) * math.sqrt(len(found) - 1), len(found)
+        without = np.array([estimate(whole - one) for one in totals])
+        return np.array(estimate(whole)), without.std(axis=0) * math.sqrt(len(found) - 1), len(found)
 
 
 def _judged(

@@ -62,6 +62,11 @@ class Chain:
         """With a jump at rate 1 from each of `states` to the start, which turns first passage into a steady state."""
         return self.joined(Chain.of(self.size, [(state, 0, 1.0, 0) for state in states]))
 
+    def closed(self, component: np.ndarray) -> np.ndarray:
+        """Those of the strongly connected components, given for each state, that no transition leaves."""
+        leaves = component[self.source] != component[self.target]
+        return np.setdiff1d(component, component[self.source[leaves]])
+
     def rates(self, terms: np.ndarray | None = None) -> sparse.csr_array:
         """The off-diagonal part of the generator for one design; without terms, its pattern."""
         data = self.coefficient if terms is None else self.coefficient * terms[self.term]

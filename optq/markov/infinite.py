@@ -19,7 +19,7 @@ from optq.model import Key, Stability, require_stable
 from optq.tracing.refine import refine
 from optq.tracing.symbol import Graph, Number, graph_of, reals, where
 
-TAIL = 1e-13  # the most probability that the top quarter of the levels kept may hold
+TAIL = 1e-13  # the most probability that the edge of a cut may hold
 NOTHING = 1e-290
 MAX_TRUNCATED = 400_000
 MAX_SEARCHED = 500
@@ -32,6 +32,10 @@ class Cut(NamedTuple):
     space: Space
     edge: np.ndarray  # the states in the top quarter or able to leave; none, if the queue is finite after all
     jump: int  # the largest rise that leaves
+
+    @property
+    def tail(self) -> Reward:
+        return [(1.0, self.edge.astype(float))]
 
 
 def _number(key: Key) -> int:
@@ -94,17 +98,15 @@ class InfiniteQueue:
 
         def attempt(cap: int, key: Any) -> tuple[Number, Number]:
             try:
-                space, edge, _ = self._cut(cap)
+                space, tail = self._cut(cap).space, self._cut(cap).tail
             except TooManyStates:
                 raise failure from None
             value = measure(cap)(key)
-            tail: Reward = [(1.0, edge.astype(float))]
-            if key == "mttf":
-                # If going higher can itself be the failure, even a brief stay at the edge matters.
-                allowed = 1e-6 * TAIL if self._fails_above(cap) else where(value < np.inf, TAIL * value, -1.0)
-                enough = space.before_failure(tail) <= allowed
-                if not self._fails_above(cap):
-                    enough = np.maximum(enough, (value == np.inf) * (space.steady(tail) < TAIL))
+            if key == "mttf" and self._fails_above(cap):  # then even a brief stay at the edge matters
+                enough = space.before_failure(tail) <= 1e-6 * TAIL
+            elif key == "mttf":
+                enough = space.before_failure(tail) <= where(value < np.inf, TAIL * value, -1.0)
+                enough = np.maximum(enough, (value == np.inf) * (space.steady(tail) < TAIL))
             elif time is not None:
                 enough = so_far(cap)(tail) < TAIL / 100
             else:
@@ -138,10 +140,10 @@ class InfiniteQueue:
             beyond = list(self._levels.rewarded(cap, 4 * cap)) if self._levels else []
             with suppress(InputError):
                 for term, vector in Rewards(self.model, beyond)[key] if beyond else ():
-                    share = share + abs(term) * np.abs(vector).max() * space.steady([(1.0, edge.astype(float))])
+                    share = share + abs(term) * np.abs(vector).max() * space.steady(self._cut(cap).tail)
             return share <= 1e-9 * abs(value) + NOTHING
         higher = cap <= _number(key) or self.rewards.ever(key)
-        return space.steady([(1.0, edge.astype(float))]) < NOTHING if higher else True
+        return space.steady(self._cut(cap).tail) < NOTHING if higher else True
 
     def _fails_above(self, cap: int) -> bool:
         if self._levels:

@@ -194,8 +194,7 @@ class Levels:
 def _closed_classes(chain: Chain) -> list[int]:
     """One state of each."""
     _, component = csgraph.connected_components(chain.rates(), connection="strong")
-    leaves = component[chain.source] != component[chain.target]
-    return [int(np.argmax(component == k)) for k in np.setdiff1d(component, component[chain.source[leaves]])]
+    return [int(np.argmax(component == number)) for number in chain.closed(component)]
 
 
 def whole_numbers(model: Any) -> set[int]:

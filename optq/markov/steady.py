@@ -59,8 +59,7 @@ def _from_start(chain: Chain, weights: Weights, several: Callable[[int], None] |
         return _irreducible(chain, weights)
     reached = np.zeros(chain.size, bool)
     reached[csgraph.breadth_first_order(links, 0, return_predecessors=False)] = True
-    leaves = component[chain.source] != component[chain.target]
-    closed = np.setdiff1d(component[reached], component[chain.source[leaves]])
+    closed = np.intersect1d(component[reached], chain.closed(component))
 
     def within(number: int) -> Batch:
         label = labels(np.flatnonzero(component == number), chain.size)

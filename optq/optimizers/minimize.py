@@ -14,7 +14,7 @@ from optq.optimizers.evidence import Evidence
 from optq.optimizers.objective import UNSTABLE, VIOLATED, ProblemObjective
 from optq.optimizers.registry import Evaluations, Seed, find_optimizer
 from optq.optimizers.runs import objective_for, records, search
-from optq.parameters import Kind
+from optq.parameters import read_arguments
 from optq.problem.design import Design
 from optq.problem.evaluator import COST
 from optq.problem.problem import Problem, as_problem
@@ -79,10 +79,8 @@ def minimize(
     problem, mistakes = as_problem(problem), Mistakes()
     with mistakes.at("optimizer"):
         label, algorithm = find_optimizer(optimizer, options)
-    with mistakes.at("evaluations"):
-        evaluations = Kind.of(Evaluations | None).read(evaluations)
-    with mistakes.at("seed"):
-        seed = Kind.of(Seed).read(seed)
+    with mistakes.at():
+        evaluations, seed = read_arguments(evaluations=(evaluations, Evaluations | None), seed=(seed, Seed))
     mistakes.raise_any()
     return best_of(
         problem,

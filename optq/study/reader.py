@@ -27,7 +27,7 @@ _KEYS = re.compile(
     rf"|(?:^|[{{,])[ \t]*(?P<key>{_KEY})(?=[ \t]*=)",
     re.M,
 )
-_SPACES = dict.fromkeys((160, 8239, 8287, 12288, *range(8192, 8203)), " ")
+_SPACES = dict.fromkeys((0xA0, 0x202F, 0x205F, 0x3000, *range(0x2000, 0x200B)), " ")
 _TYPED = _SPACES | dict.fromkeys(map(ord, "−–"), "-") | dict.fromkeys(map(ord, "\u200b\u2060\ufeff\x1a"))
 MAX_NESTING = 20
 MAX_SLIPS = 30

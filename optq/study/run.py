@@ -69,7 +69,8 @@ class _Run:
 
     def scenario(self, name: str, problem: Problem) -> Scenario:
         prefix = f"{name}: " * bool(self.study.scenarios)
-        self.fingerprints.append(fingerprint(problem, self.study.source))
+        if self.folder:
+            self.fingerprints.append(fingerprint(problem, self.study.source))
         try:
             with at_key(f"scenarios.{name}" * (name != BASE)):
                 best = self.stage(f"{prefix}optimum", lambda: minimize(problem, seed=self.study.seed))
