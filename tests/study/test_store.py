@@ -3,6 +3,7 @@
 import errno
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -227,6 +228,27 @@ def test_format_1_opens_whole():
     assert optq.write_report(results, "out").exists()
     again = optq.load_study(written(results.record.files["sample.toml"])).problem
     assert again.solve(results.best.variables).cost == pytest.approx(results.best.cost, rel=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("sample", "said"),
+    [
+        ("policy", "The best constant design has a cost of 944.847 at repairers = 3"),
+        ("fit", "Nominal and robust designs"),
+        ("clocks", "Solved exactly, one clock at a time"),
+    ],
+)
+def test_a_policy_a_fit_and_clocks_in_format_1_open_whole(sample, said):
+    """These samples must never be written again either."""
+    folder = shutil.copytree(DATA / f"format-1-{sample}", Path("sample"))
+    results = optq.load_results(folder)
+    assert json.loads(results.files()["results.json"]) == json.loads((folder / "results.json").read_text())
+    assert said in str(results) and said in optq.write_report(results, "out").read_text("utf-8")
+
+    for name, text in results.record.files.items():
+        written(text, folder / name)
+    again = optq.load_study(folder / f"{sample}.toml").problem
+    assert optq.minimize(again).cost == pytest.approx(results.best.cost, rel=1e-9)
 
 
 def test_a_worker_that_computes_other_costs_is_not_believed():
