@@ -9,6 +9,11 @@ from typing import Any
 MOVED = {
     "optq.analysis.comparison": "optq.results.comparison",
     "optq.markov.chain": "optq.markov.states.chain",
+    "optq.markov.clocks.clock": "optq.markov.process.clock",
+    "optq.markov.clocks.timetable": "optq.markov.process.timetable",
+    "optq.markov.states.process": "optq.markov.process.reading",
+    "optq.markov.unbounded.endless": "optq.markov.process.infinite_batches",
+    "optq.markov.unbounded.landmarks": "optq.markov.process.landmarks",
     "optq.markov.elimination": "optq.markov.steady.elimination",
     "optq.markov.explore": "optq.markov.states.explore",
     "optq.markov.geometric": "optq.markov.unbounded.geometric",

@@ -6,16 +6,15 @@ It shares no code with the solvers: neither the search for states nor the expans
 import math
 from array import array
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from optq.analysis.walk_kernel import NO_CLOCK, Clocks, Tables, walk_on
 from optq.errors import user_code
-from optq.markov.clocks.clock import Clock, Restart, frequency_of
 from optq.markov.model import MarkovModel, solution_of
-from optq.markov.states.explore import DRAW, ways_out
+from optq.markov.process.clock import Clock, Restart, frequency_of
+from optq.markov.states.explore import DRAW
 from optq.times.phase_type import MarkovianArrivals
 from optq.times.time import Time
 
@@ -34,12 +33,7 @@ class Walk:
     """
 
     def __init__(self, model: MarkovModel, rng: np.random.Generator, restart: bool = False) -> None:
-        self._process = process = solution_of(model).process
-        self._ways_out: Any = partial(ways_out, process.transitions)
-        if process.unbounded:
-            from optq.markov.unbounded.reader import Reader  # which ends a batch of any size
-
-            self._ways_out = Reader(process).ways_out
+        self._process = solution_of(model).process
         self._rng, self._restart = rng, restart
         self._states: list[Any] = [DRAW]
         self._numbers = {DRAW: 0}
@@ -85,7 +79,7 @@ class Walk:
                 pairs, rewards = self._process.starts, {"availability": True}
             else:
                 up = bool(self._process.is_up(state))
-                pairs = [(DRAW, 1.0)] if self._restart and not up else self._ways_out(state)
+                pairs = [(DRAW, 1.0)] if self._restart and not up else self._process.transitions(state)
                 rewards = {"availability": up, **({} if self._restart else self._process.rewards(state))}
             self._tabulate(state, pairs)
             self._rewards.append(rewards)

@@ -7,10 +7,11 @@ from typing import Any, ClassVar
 import numpy as np
 
 from optq.errors import AccuracyError, InputError, OptqError, at_key, shown, user_code
-from optq.markov.clocks.timetable import NEAR_THE_START, Timetable
+from optq.markov.process.base import Process
+from optq.markov.process.reading import read
+from optq.markov.process.timetable import NEAR_THE_START, Timetable
 from optq.markov.solution import Solution
 from optq.markov.states.explore import Lookalikes
-from optq.markov.states.process import AsWritten, Process, ToldApart
 from optq.measures import Key, Measures
 from optq.model import (
     Model,
@@ -152,11 +153,11 @@ def solution_of(model: MarkovModel) -> Solution:
 
 def process_of(model: MarkovModel) -> Process:
     """The model as it is read, for what needs no solution. Its states near the start show if any have lookalikes."""
-    process = AsWritten(model)
+    process = read(model)
     try:
         Timetable(process).survey(NEAR_THE_START)
     except Lookalikes:
-        return ToldApart(process)
+        return read(model, has_lookalikes=True)
     return process
 
 

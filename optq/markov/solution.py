@@ -1,18 +1,18 @@
 """Chooses how a Markov model is solved, and gives its means as measures."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Any
 
 from optq.errors import InputError, shown
 from optq.markov.clocks.expansion import without_ages
+from optq.markov.clocks.exponential import WithExponentialTimes
 from optq.markov.clocks.routes import Routes
 from optq.markov.clocks.space import ClockedSpace
-from optq.markov.clocks.timetable import NEAR_THE_START, Timetable
+from optq.markov.process.base import Process, with_one_start
+from optq.markov.process.reading import ToldApart, read
 from optq.markov.space import MTTF, RELIABILITY, UNRELIABILITY, Space
-from optq.markov.states.explore import HasClocks, Lookalikes, explore
+from optq.markov.states.explore import Lookalikes, explore
 from optq.markov.states.parts import are_lookalikes
-from optq.markov.states.process import AsWritten, InSteps, Process, ToldApart, with_one_start
 from optq.measures import Measures, Method
 from optq.tracing.linear import Combination, Linear, Named, as_mean, with_complement
 from optq.tracing.symbol import Number
@@ -34,36 +34,26 @@ class Solution:
     def __init__(self, model: Any) -> None:
         self._can_fail = model.defines("is_up")
         self._method: Method | None = None
-        self.process: Process = AsWritten(model)
-        if self.process.in_steps:
-            self.process = InSteps(self.process)
+        self.process = read(model)
         try:
             self.space = self._chosen_space()
         except Lookalikes:
-            self.process = ToldApart(self.process)
+            self.process = read(model, has_lookalikes=True)
             self.space = self._chosen_space()
 
     def _chosen_space(self) -> Any:
-        try:
-            space = space_of(self.process)
-            if self.process.unbounded:
-                space.rewards  # noqa: B018  (which looks far up the queue, where a clock may first appear)
+        exponential = WithExponentialTimes(self.process)
+        space = space_of(exponential)
+        if self.process.unbounded:
+            space.rewards  # noqa: B018  (which looks far up the queue, where a clock may first appear)
+        exponential.expect_no_more_clocks()
+        if not self.process.reading.has_clocks:
             return space
-        except InputError as error:
-            # Another error may come first, from the target of a clock that is paused or has no copies.
-            if not isinstance(error, HasClocks) and (isinstance(error, Lookalikes) or not self._shows_clocks()):
-                raise
         routes = Routes(self.process, space_of)
         if routes.general:
             return ClockedSpace(routes, space_of)
         self._method = Method("with the time of each clock as its exponential phases")
         return routes.by_phases()
-
-    def _shows_clocks(self) -> bool:
-        timetable = Timetable(self.process)
-        with suppress(InputError):
-            timetable.survey(NEAR_THE_START)
-        return bool(timetable.times)
 
     def method(self, time: Number) -> Method | None:
         """None for a model without clocks, where there is nothing to say."""

@@ -10,7 +10,6 @@ import numpy as np
 from optq.errors import AccuracyError, InputError, shown
 from optq.markov.states.chain import Chain, Terms, Weights, labels
 from optq.markov.states.explore import DRAW
-from optq.markov.states.process import counts_steps
 from optq.markov.states.rewards import Reward, Rewards
 from optq.markov.steady.long_run import long_run, warn_of_classes
 from optq.markov.transient import over_time
@@ -125,7 +124,7 @@ class Space:
         return lambda reward: np.divide(mean(self._while_up(reward)), mean(self._once_down))
 
     def _transient(self, chain: Chain, time: Number, average: bool, step: float | None) -> Mean:
-        in_steps = counts_steps(self.model)
+        in_steps = self.model.in_steps
         if in_steps and not holds(time == np.floor(time)):
             raise InputError(f"The time is {shown(time)}, but this model counts steps. Give a whole number.")
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from optq.errors import InputError, OptqError, in_user_code, notice, place_of, shown
-from optq.markov.states.explore import TooManyStates, ways_out
+from optq.markov.states.explore import TooManyStates
 from optq.policy.actions import Actions
 from optq.policy.bias import Links
 from optq.policy.charges import NO_SUM, REMEDY, Sheet, sheet
@@ -83,7 +83,7 @@ class _Ledger:
         """(slot, amount) for one action in one state. New states are added to the list."""
         state = self.states[number]
         try:
-            for target, rate in ways_out(action.process.transitions, state):
+            for target, rate in action.process.transitions(state):
                 if type(rate) is Symbol or rate:
                     slot = ~len(action.rows) if target is BEYOND else self._number_of(target)
                     if slot != number:

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optq.errors import InputError, Mistakes, user_code
+from optq.markov.process.base import Process
 from optq.markov.space import MTTF
-from optq.markov.states.process import Process
 from optq.measures import Key, Measures
 from optq.policy.actions import Actions
 from optq.policy.linear import Linear, NotLinear, linear_form, unknown_measure

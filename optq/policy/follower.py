@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optq.markov.model import MarkovModel
+from optq.markov.process.base import Process
+from optq.markov.process.reading import read
 from optq.markov.space import MTTF
-from optq.markov.states.explore import DRAW, ways_out
+from optq.markov.states.explore import DRAW
 from optq.markov.states.parts import type_names
 from optq.measures import Measures
 from optq.policy.mixing import Mixture
@@ -76,12 +78,18 @@ class Follower(MarkovModel):
     def __init__(self, decisions: Decisions) -> None:
         self.decisions = decisions
 
+    @staticmethod
+    def _process_of(model: MarkovModel) -> Process:
+        if "process" not in model._kept:
+            model._kept["process"] = read(model)
+        return model._kept["process"]
+
     def start(self) -> Any:
         return self.decisions.any_model.start()
 
     def transitions(self, state: Any) -> Iterator[tuple[Any, float]]:
         for share, model in self.decisions.models_in(state):
-            for target, rate in ways_out(model.transitions, state):
+            for target, rate in self._process_of(model).transitions(state):
                 if rate and target in self.decisions:
                     yield target, share * rate
 

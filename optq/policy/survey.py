@@ -1,9 +1,8 @@
 """Finds the states that some policy can reach, and checks that every action means something in each of them."""
 
 import itertools
-import math
 import numbers
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optq.errors import InputError, shown, user_code
+from optq.markov.process.base import Process, with_one_start
+from optq.markov.process.reading import read
 from optq.markov.space import MTTF
-from optq.markov.states.explore import HasClocks, Lookalikes, explore, ways_out
-from optq.markov.states.process import AsWritten, InSteps, Process, ToldApart, with_one_start
+from optq.markov.states.explore import BadRate, Lookalikes, explore
 from optq.markov.states.rewards import Rewards
 from optq.measures import Measures
 from optq.policy.actions import Actions
 from optq.table import settings
-from optq.tracing.symbol import Symbol
 
 MAX_OPTIONS = 1_000_000  # states times settings
 MAX_CORNERS = 64
@@ -40,15 +39,11 @@ class Capped(Process):
     def start(self) -> Any:
         return self.wrapped.start()
 
-    def transitions(self, state: Any) -> Iterable[Any]:
-        return () if state is BEYOND else list(map(self._capped, ways_out(self.wrapped.transitions, state)))
-
-    def _capped(self, pair: Any) -> Any:
-        if not isinstance(pair, tuple | list) or len(pair) != 2:
-            return pair  # for `explore` to explain
-        target, rate = pair
-        is_possible = type(rate) is Symbol or (isinstance(rate, numbers.Real) and float(rate) > 0)
-        return (BEYOND, rate) if is_possible and total_level(self.wrapped, target) > self.cap else pair
+    def transitions(self, state: Any) -> list[Any]:
+        if state is BEYOND:
+            return []
+        pairs = self.wrapped.transitions(state)
+        return [(BEYOND if total_level(self.wrapped, target) > self.cap else target, rate) for target, rate in pairs]
 
 
 def total_level(process: Any, state: Any) -> int:
@@ -58,7 +53,7 @@ def total_level(process: Any, state: Any) -> int:
 
 def first_cap(actions: Actions) -> int | None:
     """A small cap to begin with, or None for a finite model."""
-    process = AsWritten(actions.any_model())
+    process = read(actions.any_model())
     if not process.unbounded:
         return None
     with user_code("level()"):
@@ -72,12 +67,7 @@ class Reading(NamedTuple):
     has_lookalikes: bool = False
 
     def of(self, model: Any) -> Process:
-        process: Process = AsWritten(model)
-        if process.in_steps:
-            process = InSteps(process)
-        if self.has_lookalikes:
-            process = ToldApart(process)
-        process = with_one_start(process)
+        process = with_one_start(read(model, self.has_lookalikes))
         return process if self.cap is None else Capped(process, self.cap)
 
 
@@ -98,11 +88,16 @@ def survey_of(actions: Actions, cap: int | None, max_options: int = MAX_OPTIONS)
         return _survey(actions, Reading(cap), max_states)
     except Lookalikes:
         return _survey(actions, Reading(cap, has_lookalikes=True), max_states)
-    except HasClocks:
+
+
+def _rates(actions: Actions, process: Process, state: Any) -> list[Any]:
+    pairs = process.transitions(state)
+    if process.reading.has_clocks:
         raise actions.refusal(
             "the model waits for a clock, so the best value would depend on the clock's age as well as on the state. "
             "Write the time's phases into the state, with a rate for each."
-        ) from None
+        )
+    return pairs
 
 
 def _survey(actions: Actions, reading: Reading, max_states: int) -> Survey:
@@ -116,7 +111,7 @@ def _survey(actions: Actions, reading: Reading, max_states: int) -> Survey:
     start, reached = processes[0].start(), []
     for value, process in zip(values, processes):
         with actions.blaming(value):
-            reached.append(_reached(process.transitions, start, max_states))
+            reached.append(_reached(partial(_rates, actions, process), start, max_states))
     own = [set(states) for states in reached]
     states = reached[0]
     if any(each != own[0] for each in own):
@@ -168,14 +163,16 @@ def _transitions_of_all(actions: Actions, processes: list[Process], state: Any) 
     """Each setting has passed in its own states, so what goes wrong here does so in a state of another's."""
     for setting, process in enumerate(processes):
         try:
-            pairs = ways_out(process.transitions, state)
-        except Exception as error:
-            fault = f"transitions({shown(state)}) raises {type(error).__name__}"
-            raise _changes_meaning(actions, setting, fault) from error
-        for _, rate in pairs:
-            if isinstance(rate, numbers.Real) and not 0 <= float(rate) < math.inf:
-                raise _changes_meaning(actions, setting, f"state {shown(state)} has a rate of {shown(rate)}")
+            pairs = _rates(actions, process, state)
+        except InputError as error:
+            raise _changes_meaning(actions, setting, _fault(state, error)) from error
         yield from pairs
+
+
+def _fault(state: Any, error: InputError) -> str:
+    if isinstance(error, BadRate):
+        return f"state {shown(state)} has a rate of {shown(error.rate)}"
+    return f"transitions({shown(state)}) raises {type(error.__cause__ or error).__name__}"
 
 
 def _require_sensible_rewards(

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optq.errors import InputError, Mistakes, OptqError, at_key, shown, suggest, user_code, without_notices
-from optq.markov.clocks.clock import frequency_of
 from optq.markov.model import MarkovModel, solution_of
+from optq.markov.process.clock import frequency_of
 from optq.measures import Key, Measures, Method
 from optq.model import Model, load_of, require_stable, view
 from optq.problem import averages

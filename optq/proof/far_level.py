@@ -12,9 +12,9 @@ from collections.abc import Callable
 from itertools import islice, zip_longest
 from typing import Any, NoReturn
 
-from optq.markov.states.explore import as_pairs
+from optq.markov.process.base import Process
+from optq.markov.process.reading import as_pairs
 from optq.markov.states.parts import part_at, parts
-from optq.markov.states.process import Process
 from optq.markov.unbounded.geometric import POWERS
 from optq.markov.unbounded.levels import MAX_MOVES, Levels
 from optq.proof.expression import Unprovable

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
 
 from optq.errors import InputError, user_code
-from optq.markov.clocks.timetable import Timetable
 from optq.markov.model import MarkovModel, process_of
+from optq.markov.process.base import Process
+from optq.markov.process.timetable import Timetable
 from optq.markov.states.parts import parts
-from optq.markov.states.process import Process
 from optq.parameters import Range, read_arguments
 from optq.report.style import COLOURS, figure, label, styled
 

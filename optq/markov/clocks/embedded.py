@@ -19,10 +19,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from optq.markov.clocks.clock import frequency_of
 from optq.markov.clocks.counts import cut_counts
 from optq.markov.clocks.ladder import EXACT
 from optq.markov.clocks.timers import FRESH, Timer, Timers
+from optq.markov.process.clock import frequency_of
 from optq.markov.space import Mean, expectation
 from optq.markov.states.chain import Chain, Terms, Weights
 from optq.markov.states.rewards import Reward, Rewards

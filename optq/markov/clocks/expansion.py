@@ -4,9 +4,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from optq.errors import InputError, shown
-from optq.markov.clocks.clock import frequency_of
-from optq.markov.clocks.timetable import Timetable
-from optq.markov.states.process import Process
+from optq.markov.process.base import Process, Transition, is_zero
+from optq.markov.process.clock import frequency_of
+from optq.markov.process.timetable import Timetable
 from optq.tracing.symbol import Number
 
 
@@ -34,6 +34,13 @@ class Expansion(Process):
 
     def inner(self, state: Aged) -> Any:
         return state.state
+
+    def transitions(self, state: Aged) -> list[Transition]:
+        return [(target, wait) for target, wait in self.moves(state) if not is_zero(wait)]
+
+    def moves(self, state: Aged) -> Iterator[Transition]:
+        """The transitions, of which some may have a rate of 0."""
+        raise NotImplementedError
 
     def ring_rates(self, state: Aged) -> Iterator[tuple[str, Number]]:
         """The rate at which each running clock rings in a state."""

@@ -10,9 +10,9 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from optq.markov.clocks.clock import Clock, Restart
 from optq.markov.clocks.expansion import Aged, Expansion
-from optq.markov.clocks.timetable import Timetable
+from optq.markov.process.clock import Clock, Restart
+from optq.markov.process.timetable import Timetable
 from optq.markov.states.explore import TooManyStates
 from optq.times.time import Phases
 from optq.tracing.symbol import Number
@@ -43,7 +43,7 @@ class Phased(Expansion):
             (aged, chance * share) for state, chance in self.starts for aged, share in self._entering(state, unborn)
         ]
 
-    def transitions(self, state: Aged) -> Iterator[tuple[Aged, Any]]:
+    def moves(self, state: Aged) -> Iterator[tuple[Aged, Any]]:
         timing = self.timetable[state.state]
         for target, rate, restarts in timing.moves:
             ages = self._with_age(state.ages, restarts, ()) if restarts in self._phases else state.ages

@@ -23,9 +23,9 @@ from optq.markov.clocks.phases import Phased
 from optq.markov.clocks.smoothing import phase_count, smoothed_phases
 from optq.markov.clocks.ticks import Ticked
 from optq.markov.clocks.timers import Overlap, Timers
-from optq.markov.clocks.timetable import Timetable
+from optq.markov.process.base import Process
+from optq.markov.process.timetable import Timetable
 from optq.markov.states.explore import TooManyStates
-from optq.markov.states.process import Process
 from optq.times.closed_form import erlang_phases
 from optq.times.time import Phases
 from optq.tracing.symbol import Number, where

@@ -11,14 +11,14 @@ from optq.markov.clocks.capped import CAPS, Capped
 from optq.markov.clocks.expansion import without_ages
 from optq.markov.clocks.ladder import EXACT, Estimate, Ladder, climb
 from optq.markov.clocks.routes import Routes
+from optq.markov.process.base import Process
 from optq.markov.space import MTTF, RELIABILITY, UNRELIABILITY
-from optq.markov.states.process import Process
 from optq.markov.states.rewards import Rewards
 from optq.measures import WORST_ERROR, Method
 from optq.model import FULL_LOAD, Stability, require_stable
 from optq.tracing.linear import Combination
 from optq.tracing.program import Program
-from optq.tracing.symbol import GAVE_UP, Batch, Graph, Number, Symbol, deferred, graph_in, where
+from optq.tracing.symbol import GAVE_UP, Batch, Graph, Number, Symbol, deferred, where
 
 LOAD = ("the load",)  # a key beside those of the measures
 SIGNED_FLOOR = 0.01  # of a reward's usual size: a mean that cancels to less is judged against that
@@ -50,7 +50,7 @@ class ClockedSpace:
 
     def measure(self, time: Number = None, average: bool = False, step: float | None = None) -> Callable[[Any], Number]:
         """As `Space.measure`. The distribution is over the states of the model itself."""
-        graph = graph_in((time, self._process))
+        graph = self._process.reading.graph(time)
         measures = cache(lambda space: space.measure(time, average, step))
 
         def on_rung(ladder: Ladder, rung: int, key: Any) -> Number:
@@ -122,7 +122,7 @@ class ClockedSpace:
             return None
         ladders = self._ladders(None, self._routes.by_ticks)  # not capped ones, which are always stable
         loads = self._converged(
-            ladders, lambda ladder, rung, _: ladder.space(rung).stability().load, graph_in(self._process), None
+            ladders, lambda ladder, rung, _: ladder.space(rung).stability().load, self._process.reading.graph(), None
         )
         return Stability(loads(LOAD), found.condition)
 

@@ -32,7 +32,7 @@ class Ticked(Expansion):
             self._ring_rates[timer] = [[pace * odds for odds in by_age] for by_age in counts.odds]
         self.starts = [(Aged(state, (0,) * len(timers[state].timers)), chance) for state, chance in self.starts]
 
-    def transitions(self, state: Aged) -> Iterator[tuple[Aged, Number]]:
+    def moves(self, state: Aged) -> Iterator[tuple[Aged, Number]]:
         race = self._race(state.state)
         if race.running is None:
             for step in race.moves:

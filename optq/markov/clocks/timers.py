@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from optq.markov.clocks.timetable import Timetable, identity
+from optq.markov.process.timetable import Timetable, identity
 from optq.times.closed_form import rate_of
 from optq.tracing.symbol import Number, Symbol
 

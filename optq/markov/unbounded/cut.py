@@ -18,7 +18,6 @@ from optq.markov.space import Space
 from optq.markov.states.explore import explore
 from optq.markov.states.parts import with_part
 from optq.markov.states.rewards import Reward
-from optq.markov.unbounded.endless import is_pair
 from optq.markov.unbounded.reader import Counts, Reader
 from optq.progress import waiting
 
@@ -81,11 +80,7 @@ class Region:
         return pairs
 
     def _stays_inside(self, state: Any, pair: Any) -> bool:
-        """True also for what is no transition at all, which exploring then explains."""
-        try:
-            if not is_pair(pair) or pair[0] in self._inside:
-                return True
-        except TypeError:
+        if pair[0] in self._inside:
             return True
         try:
             is_inside = self._distance(pair[0]) <= self._limit

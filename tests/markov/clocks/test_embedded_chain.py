@@ -10,8 +10,8 @@ from pytest import approx
 import optq
 from optq import Clock, Restart, Time
 from optq.markov.clocks.routes import CUTS, Routes
+from optq.markov.process.reading import read
 from optq.markov.solution import space_of
-from optq.markov.states.process import AsWritten
 
 TIMES = [
     Time.of("deterministic", mean=0.6),
@@ -50,7 +50,7 @@ class Tangle(optq.MarkovModel):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_both_routes_give_the_same_means(seed):
-    routes = Routes(AsWritten(Tangle(seed)), space_of)
+    routes = Routes(read(Tangle(seed)), space_of)
     embedded = routes.by_embedding.space(CUTS.index(33)).measure()
     ticked = routes.by_ticks.space(routes.by_ticks.sizes.index(42)).measure()
     for name in ("mean", "p_first", "a_frequency", "b_frequency", "c_frequency"):

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 from optq import limits
 from optq.errors import InputError, shown, suggest
-from optq.markov.clocks.clock import Clock, Restart
-from optq.markov.states.explore import explore, malformed
-from optq.markov.states.process import ROUNDING, Process, finite_ways_out
+from optq.markov.process.base import Process, is_zero
+from optq.markov.process.clock import Clock, Restart
+from optq.markov.process.reading import ROUNDING
+from optq.markov.states.explore import explore
 from optq.times.time import Time
 from optq.tracing.symbol import Number, Symbol, holds, is_number, reals
 
@@ -52,7 +53,6 @@ class Timetable:
         self.process = process
         self.times: dict[str, Time] = {}
         self._timings: dict[Any, Timing] = {}
-        self._ways_out = finite_ways_out(process)
 
     def __getitem__(self, state: Any) -> Timing:
         if state not in self._timings:
@@ -90,17 +90,13 @@ class Timetable:
     def _read(self, state: Any) -> Timing:
         moves: list[Move] = []
         clocks: dict[str, Setting] = {}
-        for pair in self._ways_out(state):
-            if not (isinstance(pair, tuple | list) and len(pair) == 2):
-                raise malformed(state, pair) or InputError(shown(pair))
-            target, wait = pair
-            rate, restarts = (wait.rate, wait.name) if type(wait) is Restart else (wait, None)
-            if wrong := malformed(state, (target, 1.0 if type(wait) is Clock else rate)):
-                raise wrong
+        for target, wait in self.process.transitions(state):
             if type(wait) is Clock:
                 self._add_clock(state, target, wait, clocks)
-            elif not is_zero(rate):
-                moves.append(Move(target, rate, restarts))
+            elif type(wait) is Restart:
+                moves.append(Move(target, wait.rate, wait.name))
+            else:
+                moves.append(Move(target, wait, None))
         for name, setting in clocks.items():
             total = sum(chance for _, chance in setting.rings)
             if not setting.is_running:
@@ -113,32 +109,29 @@ class Timetable:
         return Timing(moves, dict(sorted(clocks.items())))
 
     def _add_clock(self, state: Any, target: Any, clock: Clock, clocks: dict[str, Setting]) -> None:
-        if not clock.copies:
-            return
-        place = f"In state {shown(state)}, the clock '{clock.name}'"
-        self._require_one_time(place, clock)
+        def mistake(text: str) -> InputError:
+            return InputError(f"In state {shown(state)}, the clock '{clock.name}' {text}")
+
+        known = self.times.setdefault(clock.name, clock.time)
+        if known is not clock.time and _identity_of_time(known) != _identity_of_time(clock.time):
+            raise mistake(
+                f"has the time {shown(clock.time)}, but elsewhere {shown(known)}. One name has one time: use two "
+                "names, or change its `speed`."
+            )
         is_rounding = type(clock.chance) is not Symbol and is_number(clock.chance) and -ROUNDING <= clock.chance < 0
         chance = 0.0 if is_rounding else clock.chance  # 1 − 0.9 − 0.1 is just below 0
         for key, number in (("chance", chance), ("speed", clock.speed)):
             if not (is_number(number) and holds((number >= 0) * (number < math.inf))):
-                raise InputError(f"{place} has a {key} of {shown(number)}. Give a finite number, 0 or more.")
+                raise mistake(f"has a {key} of {shown(number)}. Give a finite number, 0 or more.")
         if type(clock.speed) is Symbol:
             holds(clock.speed > 0)  # a pause changes the expansion, so such a design is solved on floats
         if clock.copies > 1 and not clock.time.is_renewal:
-            raise InputError(f"{place} has a `map` time and {clock.copies} copies. Give each stream its own name.")
+            raise mistake(f"has a `map` time and {clock.copies} copies. Give each stream its own name.")
         setting = clocks.setdefault(clock.name, Setting(clock.speed, clock.copies))
         if (identity(setting.speed), setting.copies) != (identity(clock.speed), clock.copies):
-            raise InputError(f"{place} is named with different `speed` or `copies`. Give it the same each time.")
+            raise mistake("is named with different `speed` or `copies`. Give it the same each time.")
         if not is_zero(chance):
             setting.rings.append((target, chance))
-
-    def _require_one_time(self, place: str, clock: Clock) -> None:
-        known = self.times.setdefault(clock.name, clock.time)
-        if known is not clock.time and _identity_of_time(known) != _identity_of_time(clock.time):
-            raise InputError(
-                f"{place} has the time {shown(clock.time)}, but elsewhere {shown(known)}. One name has one time: use "
-                "two names, or change its `speed`."
-            )
 
     def _check_restarts(self, state: Any) -> None:
         for name in filter(None, (move.restarts for move in self[state].moves)):
@@ -147,11 +140,6 @@ class Timetable:
                 raise InputError(f"In state {shown(state)}, a Restart names '{name}', which is no clock. {remedy}")
             if not self.times[name].is_renewal:
                 raise InputError(f"In state {shown(state)}, a Restart names '{name}', but a `map` never starts afresh.")
-
-
-def is_zero(number: Number) -> bool:
-    """Whether it is 0 for every design."""
-    return type(number) is not Symbol and number == 0
 
 
 def identity(number: Number) -> Any:

@@ -1,0 +1,45 @@
+"""Replaces each clock by an exponential time with the same mean.
+
+That process has only rates, and the same states and ways between them as the model. So exploring it finds the model's
+states, rewards and clocks, and shows whether its levels repeat. For a model without clocks it is the model itself.
+"""
+
+from typing import Any
+
+from optq.errors import AccuracyError, shown
+from optq.markov.process.base import Process, Transition
+from optq.markov.process.timetable import Timetable
+from optq.times.closed_form import rate_of
+
+
+class WithExponentialTimes(Process):
+    """`timetable.times` has the clocks that were met so far."""
+
+    def __init__(self, wrapped: Process) -> None:
+        super().__init__(wrapped)
+        self.timetable = Timetable(wrapped)
+        self._known_clocks: int | None = None
+
+    def transitions(self, state: Any) -> list[Transition]:
+        pairs = self.wrapped.transitions(state)
+        if not self.reading.has_clocks:
+            return pairs
+        timing, times = self.timetable[state], self.timetable.times
+        if self._known_clocks is not None and len(times) > self._known_clocks:
+            raise _late_clock(state, list(times)[-1])
+        pairs = [(move.target, move.rate) for move in timing.moves]
+        for name, setting in timing.clocks.items():
+            ring_rate = setting.copies * setting.speed * rate_of(times[name].mean)
+            pairs += [(target, chance * ring_rate) for target, chance in setting.rings]
+        return pairs
+
+    def expect_no_more_clocks(self) -> None:
+        """Once a method has been chosen for the clocks that are known, another must not pass for exponential."""
+        self._known_clocks = len(self.timetable.times)
+
+
+def _late_clock(state: Any, name: str) -> AccuracyError:
+    return AccuracyError(
+        f"The clock '{name}' first runs in state {shown(state)}, far above the levels at which optq looks for clocks. "
+        "Bound the queue in transitions(), or write that level as a comparison with a parameter."
+    )
