@@ -38,7 +38,7 @@ def chosen_model(problem: Problem, given: Mapping[str, Any] | None, seed: int) -
         variables = design_of(problem, known, seed)
         return Chosen(problem.model_at(variables), variables, [])
     found = _policy_of(pinned(problem, {name: x for name, x in known.items() if name not in following}), seed)
-    return Chosen(found.outcome.follower, found.result.variables, following)
+    return Chosen(found.outcome.induced_chain, found.result.variables, following)
 
 
 def evaluator_of(

@@ -42,16 +42,22 @@ class Found(NamedTuple):
 
 def best_policy(best_of: BestOf, problem: Problem, label: str, algorithm: Any, budget: int | None, seed: int) -> Result:
     """`best_of` is the search for problems without such variables. The budget counts policies."""
-    return _found(best_of, problem, label, algorithm, budget, seed, seeks_plain=True).result
+    return _found(best_of, problem, label, algorithm, budget, seed, seeks_deterministic=True).result
 
 
 def policy_for_analysis(best_of: BestOf, problem: Problem, seed: int) -> Found:
-    """With the chain that it makes, and without a search for the best plain policy beside one that mixes."""
-    return _found(best_of, problem, "auto", Auto(), None, seed, seeks_plain=False)
+    """With the chain that it makes, and without a search for the best deterministic policy beside one that mixes."""
+    return _found(best_of, problem, "auto", Auto(), None, seed, seeks_deterministic=False)
 
 
 def _found(
-    best_of: BestOf, problem: Problem, label: str, algorithm: Any, budget: int | None, seed: int, seeks_plain: bool
+    best_of: BestOf,
+    problem: Problem,
+    label: str,
+    algorithm: Any,
+    budget: int | None,
+    seed: int,
+    seeks_deterministic: bool,
 ) -> Found:
     refuse_early(problem)
     constant = _nearest(lambda: best_of(problem, "auto", Auto(), CONSTANT_EVALUATIONS, seed))
@@ -66,7 +72,7 @@ def _found(
     elif not isinstance(algorithm, Auto):
         notice(f"Every variable goes by state, so policy iteration does the work, and {label} is not used.")
     try:
-        outcome = Outcome(solve(Actions(problem, once), constant.variables), seeks_plain)
+        outcome = Outcome(solve(Actions(problem, once), constant.variables), seeks_deterministic)
     except (UnstableError, InfeasibleError) as error:
         raise InfeasibleError(str(error), dataclasses.replace(constant, feasible=False)) from None
     result = _result(outcome, constant, outer, seed)

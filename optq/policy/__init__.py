@@ -1,1 +1,1 @@
-"""Variables that take their own value in each state: the decision process, its best policy, and that policy's chain."""
+"""Variables that go by state: the Markov decision process (MDP), its optimal policy and the induced chain."""

@@ -1,4 +1,4 @@
-"""What a policy may choose in a state, and the model that each choice makes."""
+"""The actions of the MDP: the values that the variables may take in a state, and the model under each of them."""
 
 import itertools
 import math

@@ -1,4 +1,4 @@
-"""Builds the decision process of a problem, by asking the model about every state under every setting.
+"""Builds the MDP of a problem, by asking the model about every state under every setting.
 
 The real variables are traced as symbols, so that the model is asked only once. One that cannot be traced is asked anew
 for each value that is tried.
@@ -17,42 +17,42 @@ from optq.errors import InputError, OptqError, in_user_code, notice, place_of, s
 from optq.markov.states.explore import TooManyStates
 from optq.policy.actions import Actions
 from optq.policy.bias import Links
-from optq.policy.charges import NO_SUM, REMEDY, Sheet, sheet
-from optq.policy.decisions import DecisionProcess
+from optq.policy.continuous_actions import lattice
+from optq.policy.cost_rates import NO_SUM, REMEDY, ActionCosts, action_costs
 from optq.policy.expressions import Expressions
 from optq.policy.linear import CONSTANT
-from optq.policy.points import lattice
-from optq.policy.survey import BEYOND, MAX_OPTIONS, USUAL, Survey, first_cap, survey_of
+from optq.policy.mdp import MDP
+from optq.policy.state_space import BEYOND, MAX_OPTIONS, USUAL, StateSpace, first_cap, state_space_of
 from optq.problem.problem import Problem
 from optq.problem.question import Question
 from optq.table import settings
 from optq.tracing.stand_ins import standing_in
 from optq.tracing.symbol import Graph, Number, Symbol, Untraceable
 
-KEPT_SHEETS = 4_096
+KEPT_ACTIONS = 4_096
 EARLY_OPTIONS = 5_000  # a larger model is not read twice
 
 
-class Built(NamedTuple):
+class BuiltMDP(NamedTuple):
     """The rows of charges are the cost terms, the constraints' excesses, and last the rate of overflowing the cap."""
 
-    process: DecisionProcess
+    mdp: MDP
     states: list[Any]
     terms: list[str]
-    survey: Survey
+    space: StateSpace
 
 
-def build(actions: Actions, cap: int | None) -> Built:
+def build(actions: Actions, cap: int | None) -> BuiltMDP:
     """`cap` is the highest level of an unbounded queue that is kept."""
-    survey = survey_of(actions, cap)
+    space = state_space_of(actions, cap)
     try:
-        built = _traced(actions, survey)
+        built = _traced(actions, space)
     except Untraceable as reason:
-        built = _on_floats(actions, survey, f"{place_of(reason) or 'the model'} {reason}")
+        built = _on_floats(actions, space, f"{place_of(reason) or 'the model'} {reason}")
     except InputError:
         if not actions.reals:
             raise
-        built = _on_floats(actions, survey, "the model does not work on symbols")  # a real mistake comes up again
+        built = _on_floats(actions, space, "the model does not work on symbols")  # a real mistake comes up again
     _require_valid_rates(actions, built)
     return built
 
@@ -62,8 +62,8 @@ def refuse_early(problem: Problem) -> None:
     actions = Actions(problem, {name: each.value(min(each.bounds)) for name, each in problem.variables.items()})
     if set(problem.cube.names) <= set(actions.names):  # or else an error may be due to these values alone
         with suppress(Untraceable, TooManyStates):
-            survey = survey_of(actions, first_cap(actions), EARLY_OPTIONS)
-            sheet(actions, survey, actions.values(0, [USUAL] * len(actions.reals)), Graph(0))
+            space = state_space_of(actions, first_cap(actions), EARLY_OPTIONS)
+            action_costs(actions, space, actions.values(0, [USUAL] * len(actions.reals)), Graph(0))
 
 
 def earnings(process: Any, state: Any) -> dict[Any, Number]:
@@ -74,12 +74,12 @@ def earnings(process: Any, state: Any) -> dict[Any, Number]:
 class _Ledger:
     """Lists each rate and charge of each option. A rate's *slot* is its target's number, and a charge's is ~row."""
 
-    def __init__(self, actions: Actions, survey: Survey) -> None:
+    def __init__(self, actions: Actions, space: StateSpace) -> None:
         self.actions = actions
-        self.states = list(survey.states)
+        self.states = list(space.states)
         self._numbers = {state: number for number, state in enumerate(self.states)}
 
-    def entries(self, action: Sheet, number: int) -> Iterator[tuple[int, Number]]:
+    def entries(self, action: ActionCosts, number: int) -> Iterator[tuple[int, Number]]:
         """(slot, amount) for one action in one state. New states are added to the list."""
         state = self.states[number]
         try:
@@ -118,11 +118,11 @@ class _Entries(NamedTuple):
 
     def process(
         self, ledger: _Ledger, rows: int, amounts: Callable[..., np.ndarray], option: np.ndarray, varies: np.ndarray
-    ) -> DecisionProcess:
+    ) -> MDP:
         size, is_rate = len(ledger.states), self.slot >= 0
         pairs, link = np.unique(self.state[is_rate] * size + self.slot[is_rate], return_inverse=True)
         charged = ~self.slot[~is_rate] * size + self.state[~is_rate]
-        return DecisionProcess(
+        return MDP(
             links=Links(size, *np.divmod(pairs, size)),
             settings=len(ledger.actions.settings),
             dimension=len(ledger.actions.reals),
@@ -136,16 +136,18 @@ class _Entries(NamedTuple):
         )
 
 
-def _traced(actions: Actions, survey: Survey) -> Built:
-    ledger, graph = _Ledger(actions, survey), Graph(len(actions.reals))
+def _traced(actions: Actions, space: StateSpace) -> BuiltMDP:
+    ledger, graph = _Ledger(actions, space), Graph(len(actions.reals))
     if actions.reals:
         graph.surroundings = partial(standing_in, Question(actions.definition).surroundings().namespaces)
     one, unusable = graph.of(1.0), graph.of(math.inf)
     listed, factors = [], []
     with np.errstate(all="ignore"), graph.extending():
-        sheets = [sheet(actions, survey, actions.values(k, graph.inputs), graph) for k in range(len(actions.settings))]
+        costs = [
+            action_costs(actions, space, actions.values(k, graph.inputs), graph) for k in range(len(actions.settings))
+        ]
         for number, _ in enumerate(ledger.states):
-            for setting, action in enumerate(sheets):
+            for setting, action in enumerate(costs):
                 for slot, amount in ledger.entries(action, number):
                     node, factor = (amount.node, amount.factor) if type(amount) is Symbol else (one, amount)
                     # An infinite factor would spoil the sums even while another option is in force.
@@ -155,29 +157,29 @@ def _traced(actions: Actions, survey: Survey) -> Built:
     pairs, amounts = np.unique((settings * len(ledger.states) + states) * len(graph.nodes) + nodes, return_inverse=True)
     options, nodes = np.divmod(pairs, len(graph.nodes))
     entries = _Entries(states, slots, amounts, np.array(factors, float))
-    process = entries.process(ledger, len(sheets[0].rows), Expressions(graph, options, nodes), options, nodes != one)
-    return Built(process, ledger.states, sheets[0].terms, survey)
+    process = entries.process(ledger, len(costs[0].rows), Expressions(graph, options, nodes), options, nodes != one)
+    return BuiltMDP(process, ledger.states, costs[0].terms, space)
 
 
-def _on_floats(actions: Actions, survey: Survey, why: str) -> Built:
-    ledger, dimension = _Ledger(actions, survey), len(actions.reals)
+def _on_floats(actions: Actions, space: StateSpace, why: str) -> BuiltMDP:
+    ledger, dimension = _Ledger(actions, space), len(actions.reals)
 
-    @lru_cache(KEPT_SHEETS)
-    def sheet_at(setting: int, point: tuple[float, ...]) -> Sheet:
+    @lru_cache(KEPT_ACTIONS)
+    def costs_at(setting: int, point: tuple[float, ...]) -> ActionCosts:
         try:
-            return sheet(actions, survey, actions.values(setting, point), Graph(0))
+            return action_costs(actions, space, actions.values(setting, point), Graph(0))
         except Untraceable as reason:
             place, goal = place_of(reason) or "a formula", actions.definition.goal
             raise InputError(
                 f"{NO_SUM}: {place} does more to a measure than add and scale it. {REMEDY}", goal
             ) from None
 
-    usual = sheet_at(0, (USUAL,) * dimension)
+    usual = costs_at(0, (USUAL,) * dimension)
     samples = [(USUAL,) * dimension, *map(tuple, lattice(dimension).tolist())]
     position: dict[tuple[int, int, int], int] = {}
     for number, _ in enumerate(ledger.states):
         for setting in range(len(actions.settings)):
-            slots = [slot for point in samples for slot, _ in ledger.entries(sheet_at(setting, point), number)]
+            slots = [slot for point in samples for slot, _ in ledger.entries(costs_at(setting, point), number)]
             for slot in [*slots, *(~row for row in range(len(usual.rows) + 1))]:
                 position.setdefault((setting, number, slot), len(position))
 
@@ -186,7 +188,7 @@ def _on_floats(actions: Actions, survey: Survey, why: str) -> Built:
         for option, trials in enumerate(points.tolist()):
             setting, number = divmod(option, len(ledger.states))
             for trial, point in enumerate(trials):
-                for slot, amount in ledger.entries(sheet_at(setting, tuple(point)), number):
+                for slot, amount in ledger.entries(costs_at(setting, tuple(point)), number):
                     if (setting, number, slot) not in position:
                         raise actions.refusal(
                             f"state {shown(ledger.states[number])} has a transition that exists only near "
@@ -200,11 +202,11 @@ def _on_floats(actions: Actions, survey: Survey, why: str) -> Built:
     entries = _Entries(states, slots_of, np.arange(len(states)), np.ones(len(states)))
     options = chosen * len(ledger.states) + states
     process = entries.process(ledger, len(usual.rows), amounts, options, np.ones(len(options), bool))
-    return Built(process, ledger.states, usual.terms, survey)
+    return BuiltMDP(process, ledger.states, usual.terms, space)
 
 
-def _require_valid_rates(actions: Actions, built: Built) -> None:
-    process, entries = built.process, built.process.rates.tocoo()
+def _require_valid_rates(actions: Actions, built: BuiltMDP) -> None:
+    process, entries = built.mdp, built.mdp.rates.tocoo()
     for point in lattice(process.dimension):
         amounts = process.amounts(np.tile(point, (process.settings * process.size, 1, 1)))[:, 0]
         rates = entries.data * amounts[entries.col]

@@ -43,7 +43,7 @@ class PolicyEvaluator:
 
     def assess(self, values: Mapping[str, Any]) -> Assessment:
         """`values` has the variables that are chosen once, and any input that is to differ from the problem's."""
-        outcome = Outcome(self._policies.at(values), seeks_plain=False)
+        outcome = Outcome(self._policies.at(values), seeks_deterministic=False)
         excess = outcome.excess()
         extras = list(map(outcome.value, self._extras))
         return Assessment(outcome.cost_of(outcome.policy), outcome.terms(), excess, excess, extras, load=0.0)

@@ -12,7 +12,7 @@ import numpy as np
 from optq.errors import AccuracyError
 from optq.policy.actions import Actions
 from optq.policy.build import build
-from optq.policy.iteration import valued
+from optq.policy.policy_iteration import evaluate_policy
 from optq.policy.solve import solve
 from optq.problem.assessment import compared
 from optq.problem.problem import Problem
@@ -34,7 +34,7 @@ class HeldPolicy:
     def multipliers(self, on_inputs: list[float]) -> list[float]:
         """One for each constraint, given those of the constraints that no policy affects."""
         solution = self._solution
-        signed = (solution.optimum.multipliers @ solution.aim.limits)[len(solution.built.terms) :]
+        signed = (solution.optimum.multipliers @ solution.criterion.limits)[len(solution.built.terms) :]
         prices = dict(zip(solution.actions.constraints, signed.tolist()))
         others = iter(on_inputs)
         return [prices[each] if each in prices else next(others, 0.0) for each in self._problem.definition.constraints]
@@ -46,7 +46,7 @@ class HeldPolicy:
         if built.states != solution.built.states:
             raise AccuracyError("The change gives the model other states.")
         optimum, terms = solution.optimum, len(built.terms)
-        means = optimum.weights @ np.array([valued(built.process, each.rule).means.rows for each in optimum.rules])
+        means = optimum.weights @ np.array([evaluate_policy(built.mdp, each.rule).means.rows for each in optimum.rules])
         rows = dict(zip(solution.actions.constraints, means[terms:]))
         scope = Scope(definition, {**self._any_design, **values})
         differences = [

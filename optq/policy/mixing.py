@@ -1,6 +1,6 @@
-"""Turns a blend of rules into one policy that mixes actions in as few states as it can.
+"""Turns a convex combination of rules into one randomized policy, which mixes actions in as few states as it can.
 
-A policy has the blend's means if, in each state s, it gives rule j the share of time w(j) π(j, s) / Σ w(k) π(k, s).
+The policy has the same means if, in each state s, it gives rule j the share of time w(j) π(j, s) / Σ w(k) π(k, s).
 With m constraints, at most m states need to mix (Ross, 1989, Randomized and past-dependent policies for Markov decision
 processes with multiple constraints). Real values often need not mix at all, since their mean does as well.
 """
@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optq.policy.decisions import DecisionProcess, Effects, Rule
-from optq.policy.iteration import Allowed, Means, Valued, valued
-from optq.policy.multipliers import Aim, Optimum, blend_of, cheapest_blend, taking_part
+from optq.policy.column_generation import Criterion, Optimum, column_generation, master_lp_of, taking_part
+from optq.policy.mdp import MDP, Effects, Rule
+from optq.policy.policy_iteration import Allowed, EvaluatedRule, Means, evaluate_policy
 
 CLOSE = 1e-3  # real values that differ by less than this share are one action, seen at slightly different multipliers
-RARE = 1e-13  # a state this unlikely has no say in the blend
+RARE = 1e-13  # a state this unlikely does not affect the means
 TRANSIENT = 1e-100  # the discount leaves a state that is passed through a probability below this
 LEEWAY = 100  # tidying may cost this many times the tolerance of the optimum
 WIDER_MARGINS = (1e-9, 1e-7)  # for when the mean of close values just misses a constraint
@@ -30,7 +30,7 @@ class Mixture(NamedTuple):
     means: Means
 
     @classmethod
-    def plain(cls, found: Valued) -> "Mixture":
+    def deterministic(cls, found: EvaluatedRule) -> "Mixture":
         return cls([found.rule], np.ones((1, len(found.rule.setting))), found.means)
 
     @property
@@ -39,24 +39,24 @@ class Mixture(NamedTuple):
         return np.flatnonzero((self.shares > 0).sum(axis=0) > 1)
 
 
-def as_policy(process: DecisionProcess, aim: Aim, optimum: Optimum, allowed: Allowed) -> Mixture | None:
-    """None if no policy has the blend's means, as when its rules end in different closed classes."""
-    for margin in (aim.margin, *WIDER_MARGINS):
-        aimed = dataclasses.replace(aim, margin=margin)
-        if margin != aim.margin:
-            optimum = cheapest_blend(process, aimed, optimum.rules[0].rule, allowed, optimum.tried)
-        if len(optimum.rules) == 1 and aim.is_met(optimum.means):
-            return Mixture.plain(optimum.rules[0])
-        optimum = simplified(process, aimed, optimum)
-        highest = aim.cost(optimum.means) + LEEWAY * optimum.tolerance
+def as_policy(mdp: MDP, criterion: Criterion, optimum: Optimum, allowed: Allowed) -> Mixture | None:
+    """None if no policy has the optimum's means, as when its rules end in different closed classes."""
+    for margin in (criterion.margin, *WIDER_MARGINS):
+        tightened = dataclasses.replace(criterion, margin=margin)
+        if margin != criterion.margin:
+            optimum = column_generation(mdp, tightened, optimum.rules[0].rule, allowed, optimum.tried)
+        if len(optimum.rules) == 1 and criterion.is_met(optimum.means):
+            return Mixture.deterministic(optimum.rules[0])
+        optimum = simplified(mdp, tightened, optimum)
+        highest = criterion.cost(optimum.means) + LEEWAY * optimum.tolerance
         for reach in (np.inf, CLOSE):
-            mixture = _mixture(process, optimum, reach)
-            if aim.is_met(mixture.means) and aim.cost(mixture.means) <= highest:
+            mixture = _mixture(mdp, optimum, reach)
+            if criterion.is_met(mixture.means) and criterion.cost(mixture.means) <= highest:
                 return mixture
     return None
 
 
-def differing(rules: list[Valued]) -> np.ndarray:
+def differing(rules: list[EvaluatedRule]) -> np.ndarray:
     """The states in which some rules take different actions, the likeliest first."""
     first, *others = (each.rule for each in rules)
     is_same = np.ones(len(first.setting), bool)
@@ -67,34 +67,34 @@ def differing(rules: list[Valued]) -> np.ndarray:
     return states[np.argsort(-np.take(likelihood, states), kind="stable")]
 
 
-def simplified(process: DecisionProcess, aim: Aim, optimum: Optimum) -> Optimum:
-    """An equally good blend whose rules differ in fewer states. Halving finds them."""
-    highest = aim.cost(optimum.means) + optimum.tolerance
+def simplified(mdp: MDP, criterion: Criterion, optimum: Optimum) -> Optimum:
+    """An equally good combination whose rules differ in fewer states. Halving finds them."""
+    highest = criterion.cost(optimum.means) + optimum.tolerance
 
-    def reblended(rules: list[Valued]) -> Optimum | None:
-        blend = blend_of(aim, rules, optimum.multipliers)
-        if blend.misses or blend.value > highest:
+    def combined(rules: list[EvaluatedRule]) -> Optimum | None:
+        master = master_lp_of(criterion, rules, optimum.multipliers)
+        if master.misses or master.value > highest:
             return None
-        rules, weights = taking_part(blend, rules)
+        rules, weights = taking_part(master, rules)
         return optimum._replace(rules=rules, weights=weights)
 
-    def halved(rules: list[Valued]) -> Optimum | None:
+    def halved(rules: list[EvaluatedRule]) -> Optimum | None:
         count = len(differing(rules))
         for one, other in itertools.combinations(rules, 2):
             states = differing([one, other])
-            taken = np.isin(np.arange(process.size), states[: len(states) // 2])
+            taken = np.isin(np.arange(mdp.size), states[: len(states) // 2])
             for child in (one.rule.where(taken, other.rule), other.rule.where(taken, one.rule)):
-                between = valued(process, child)
+                between = evaluate_policy(mdp, child)
                 for dropped in (one, other):
-                    found = reblended([between, *(each for each in rules if each is not dropped)])
+                    found = combined([between, *(each for each in rules if each is not dropped)])
                     if found and len(differing(found.rules)) < count:
                         return found
         return None
 
     # A rule that was found at other multipliers may be far from the best in the states that it hardly visits.
     best = optimum.tried[-1].rule
-    updated = [valued(process, each.rule.where(each.means.probabilities < RARE, best)) for each in optimum.rules]
-    simplest = reblended(updated) or optimum
+    updated = [evaluate_policy(mdp, each.rule.where(each.means.probabilities < RARE, best)) for each in optimum.rules]
+    simplest = combined(updated) or optimum
     while len(differing(simplest.rules)) >= len(simplest.rules) and (found := halved(simplest.rules)):
         simplest = found
     return simplest
@@ -105,8 +105,8 @@ def _is_within(one: Rule, other: Rule, reach: float) -> np.ndarray:
     return (one.setting == other.setting) & is_near.all(axis=1)
 
 
-def _mixture(process: DecisionProcess, optimum: Optimum, reach: float) -> Mixture:
-    """The blend as a policy, in which the real values of one setting give way to their mean if within `reach`."""
+def _mixture(mdp: MDP, optimum: Optimum, reach: float) -> Mixture:
+    """The optimum as a policy, in which the real values of one setting give way to their mean if within `reach`."""
     rules = [each.rule for each in optimum.rules]
     shares = optimum.weights[:, None] * np.array([each.means.probabilities for each in optimum.rules])
     # A rule that only passes through a state has a say there only if no other rule stays.
@@ -117,13 +117,13 @@ def _mixture(process: DecisionProcess, optimum: Optimum, reach: float) -> Mixtur
         moved = np.where(_is_within(rules[kept], rules[merged], reach), shares[merged], 0.0)
         shares[kept] += moved
         shares[merged] -= moved
-        pull = np.divide(moved, shares[kept], out=np.zeros(process.size), where=moved > 0)[:, None]
+        pull = np.divide(moved, shares[kept], out=np.zeros(mdp.size), where=moved > 0)[:, None]
         one, other = rules[kept].point, rules[merged].point
         rules[kept] = Rule(rules[kept].setting, np.where(one == other, one, (1 - pull) * one + pull * other))
 
-    rates, charges = np.zeros(len(process.links.source)), np.zeros((len(optimum.means.rows), process.size))
+    rates, charges = np.zeros(len(mdp.links.source)), np.zeros((len(optimum.means.rows), mdp.size))
     for rule, share in zip(rules, shares):
-        effects = process.effects(rule)
-        rates += share[process.links.source] * effects.rates
+        effects = mdp.effects(rule)
+        rates += share[mdp.links.source] * effects.rates
         charges += share * effects.charges
-    return Mixture(rules, shares, Means.of(Effects(rates, charges), process.links.solve(rates).probabilities))
+    return Mixture(rules, shares, Means.of(Effects(rates, charges), mdp.links.solve(rates).probabilities))

@@ -1,4 +1,4 @@
-"""Turns a solution into the policy that is reported: checked on floats, with its cost, measures and plain rival."""
+"""The policy that is reported, with its cost, its measures and the best deterministic policy beside it."""
 
 import inspect
 import math
@@ -11,11 +11,11 @@ import numpy as np
 from optq.errors import AccuracyError, InfeasibleError
 from optq.markov.model import solution_of
 from optq.policy.build import earnings
-from optq.policy.charges import sum_of
-from optq.policy.follower import Choice, Decisions, Follower, follower_of
+from optq.policy.column_generation import EQUAL
+from optq.policy.cost_rates import sum_of
+from optq.policy.deterministic import GAP, Deterministic, best_deterministic
+from optq.policy.induced_chain import Choice, Decisions, InducedChain, induced_chain_of
 from optq.policy.mixing import Mixture
-from optq.policy.multipliers import EQUAL
-from optq.policy.plain import GAP, Plain, best_plain
 from optq.policy.solve import Solution
 from optq.problem.assessment import compared
 from optq.problem.formula import Formula
@@ -28,18 +28,20 @@ NEGLIGIBLE = 1e-18  # a state with less probability adds nothing to a formula
 
 
 class Outcome:
-    """`policy` is the best that can be followed, and `plain` the best that does not mix, if `policy` does."""
+    """`policy` is the best that can be followed, and `deterministic` the best that does not mix, if `policy` does."""
 
-    def __init__(self, solution: Solution, seeks_plain: bool = True) -> None:
+    def __init__(self, solution: Solution, seeks_deterministic: bool = True) -> None:
         self.solution, self.actions = solution, solution.actions
-        policy, aim = solution.policy, solution.aim
+        policy, criterion = solution.policy, solution.criterion
         self.is_short_of_lottery = policy is None
-        self.plain: Plain | None = None
-        if policy is None or (seeks_plain and len(policy.mixed)):
-            self.plain = best_plain(solution.built.process, aim, solution.optimum)
-            rival = self.plain.policy
-            if rival and (policy is None or aim.cost(rival.means) - solution.cost <= GAP * aim.scale(rival.means)):
-                policy, self.plain = rival, None
+        self.deterministic: Deterministic | None = None
+        if policy is None or (seeks_deterministic and len(policy.mixed)):
+            self.deterministic = best_deterministic(solution.built.mdp, criterion, solution.optimum)
+            rival = self.deterministic.policy
+            if rival and (
+                policy is None or criterion.cost(rival.means) - solution.cost <= GAP * criterion.scale(rival.means)
+            ):
+                policy, self.deterministic = rival, None
         if policy is None:
             raise InfeasibleError(
                 "No policy was found that meets the constraints. A draw at the start would, between policies that end "
@@ -53,10 +55,10 @@ class Outcome:
         return float(policy.means.rows[: len(self.solution.built.terms)].sum())
 
     @cached_property
-    def follower(self) -> Follower:
+    def induced_chain(self) -> InducedChain:
         """Solving it afresh checks the fast path."""
-        follower = follower_of(self.decisions)
-        fresh, key = solution_of(follower), self.decisions.key
+        induced_chain = induced_chain_of(self.decisions)
+        fresh, key = solution_of(induced_chain), self.decisions.key
         distribution = fresh.space.measure()(None)
         chances = {key(fresh.process.users_state(state)): chance for state, chance in distribution.items()}
         difference = np.abs([chances.get(key(state), 0.0) for state in self.decisions.states] - self.times).sum()
@@ -65,12 +67,12 @@ class Outcome:
                 f"Solving the policy's chain again moves {difference:.2g} of its probability. Either it takes over "
                 "1e100 steps to settle, or the model depends on more than its parameters, such as on randomness."
             )
-        return follower
+        return induced_chain
 
     def design(self) -> Design:
         definition = self.actions.definition
         with np.errstate(all="ignore"):
-            measures = {name: float(value) for name, value in self.follower.measures().items()}
+            measures = {name: float(value) for name, value in self.induced_chain.measures().items()}
         slack = definition.slack(self.excess())
         return Design(
             variables=self.actions.once,
@@ -107,10 +109,10 @@ class Outcome:
         """A formula of the policy's measures. One that names a variable that goes by state is a mean over time."""
         if not self.actions.affects(formula):
             with np.errstate(all="ignore"):
-                return float(_FollowingScope(self).evaluate(formula))
-        total, survey = 0.0, self.solution.built.survey
+                return float(_PolicyScope(self).evaluate(formula))
+        total, space = 0.0, self.solution.built.space
         for position, choice in self._in_use():
-            form = sum_of(self.actions, survey, choice.values, formula)
+            form = sum_of(self.actions, space, choice.values, formula)
             earned = earnings(self.decisions.model_under(choice), self.decisions.states[position])
             rate = sum(coefficient * earned.get(key, 0) for key, coefficient in form.items())
             total += self.times[position] * choice.share * rate
@@ -128,16 +130,16 @@ class Outcome:
             for row, choices in zip(policy.rows, (self.decisions.choices[position] for position in listed))
             if len(choices) > 1
         ]
-        plain = self.plain.policy if self.plain else None
+        unmixed = self.deterministic.policy if self.deterministic else None
         return {
             "policy": policy,
             "time_shares": self.times[listed].tolist(),
             "state_name": _state_name(self.decisions.any_model),
             "multipliers": self._multipliers(),
             "mixes": mixes,
-            "plain_policy": self._listed(Decisions(self.solution, plain))[0] if plain else None,
-            "plain_cost": self.cost_of(plain) if plain else None,
-            "plain_is_best": self.plain is None or self.plain.is_best,
+            "plain_policy": self._listed(Decisions(self.solution, unmixed))[0] if unmixed else None,
+            "plain_cost": self.cost_of(unmixed) if unmixed else None,
+            "plain_is_best": self.deterministic is None or self.deterministic.is_best,
             "last_level": self.solution.last_level,
         }
 
@@ -148,7 +150,7 @@ class Outcome:
             (decisions.states[position], self.actions.settings[choice.setting])
             for position, choice in self._in_use()
             if len(self.actions.settings) > 1
-            and built.states[decisions.numbers[position]] not in built.survey.own[choice.setting]
+            and built.states[decisions.numbers[position]] not in built.space.own[choice.setting]
         ]
 
     def _in_use(self) -> Iterator[tuple[int, Choice]]:
@@ -170,13 +172,13 @@ class Outcome:
         return {constraint.name: price for constraint, price in inequalities if price > 0 and not constraint.equal}
 
 
-class _FollowingScope(Scope):
+class _PolicyScope(Scope):
     """A scope whose measures are those under a policy."""
 
     def __init__(self, outcome: Outcome) -> None:
         values = {**outcome.actions.once, **outcome.decisions.choices[0][0].values}
         super().__init__(outcome.actions.definition, values, checks_stability=False)
-        self.model = outcome.follower
+        self.model = outcome.induced_chain
 
 
 def _state_name(model: Any) -> str:

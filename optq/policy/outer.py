@@ -75,7 +75,7 @@ class Policies:
             except OptqError as error:
                 self._known[key] = error.with_traceback(None)
             else:
-                excess = solution.aim.excess(solution.optimum.means)
+                excess = solution.criterion.excess(solution.optimum.means)
                 miss = MET if solution.optimum.is_feasible else float(np.abs(excess[excess >= 0]).sum())
                 self._known[key] = {COST: solution.cost, MISS: miss}
         return self._known[key]

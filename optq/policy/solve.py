@@ -1,8 +1,8 @@
 """The best policy of a problem, for given values of the variables that are chosen once.
 
-An unbounded queue is cut off at a cap. A policy could exploit that, by letting the queue rest at the cap, where
-arrivals vanish. So overflow is fined, and the states are doubled until the best policy keeps out of their upper half.
-The lower half alone would then give the same cost, and the policy is one for the whole queue.
+An unbounded queue is truncated at a level, its *cap*. A policy could exploit that by resting at the cap, where
+arrivals vanish. So overflow has a penalty, and the states are doubled until the best policy keeps out of their upper
+half. The lower half alone would then give the same cost, and the policy is one for the whole queue.
 """
 
 import dataclasses
@@ -17,17 +17,17 @@ import numpy as np
 from optq.errors import InputError, OptqError, UnstableError, shown
 from optq.model import load_of
 from optq.policy.actions import Actions
-from optq.policy.build import Built, build
-from optq.policy.decisions import DecisionProcess, Rule, Scorer
-from optq.policy.iteration import Allowed, improved
+from optq.policy.build import BuiltMDP, build
+from optq.policy.column_generation import Criterion, Optimum, column_generation
+from optq.policy.mdp import MDP, Rule, Scorer
 from optq.policy.mixing import Mixture, as_policy
-from optq.policy.multipliers import Aim, Optimum, cheapest_blend
-from optq.policy.survey import first_cap, total_level
+from optq.policy.policy_iteration import Allowed, improve_policy
+from optq.policy.state_space import first_cap, total_level
 from optq.progress import waiting
 
 TAIL = 1e-10  # the share of the time, and of the cost, that may lie in the upper half of the states
 HEAVY_LOAD = 0.99  # above it a constant design has a long queue anyway, which says nothing of the model
-OVERFLOW_FINE = 10  # times the greatest cost rate, for a state that overflows at the greatest rate
+OVERFLOW_PENALTY = 10  # times the greatest cost rate, for a state that overflows at the greatest rate
 # While it is this cheap, a negligible tail is no reason to stop, since the model may change further up.
 LEAST_CAP, FEW_STATES = 128, 2_000
 # A queue that piles up this far is given up, and so is one that needs this many states.
@@ -37,17 +37,17 @@ HOPELESS_CAP, HOPELESS_STATES, MAX_STATES = 4_096, 15_000, 150_000
 @dataclass(frozen=True, eq=False)
 class Solution:
     actions: Actions
-    built: Built
+    built: BuiltMDP
     cap: int | None
-    aim: Aim
+    criterion: Criterion
     optimum: Optimum
 
     @cached_property
     def policy(self) -> Mixture | None:
         """None if the optimum is a lottery between policies, which no single one matches."""
         if not self.optimum.is_feasible:
-            return Mixture.plain(self.optimum.rules[0])
-        return as_policy(self.built.process, self.aim, self.optimum, Allowed.all(self.built.process))
+            return Mixture.deterministic(self.optimum.rules[0])
+        return as_policy(self.built.mdp, self.criterion, self.optimum, Allowed.all(self.built.mdp))
 
     @property
     def cost(self) -> float:
@@ -56,7 +56,7 @@ class Solution:
     @cached_property
     def last_level(self) -> int | None:
         """The top of the lower half of the states, whose actions the cap does not bend. None if nothing overflows."""
-        process = self.built.process
+        process = self.built.mdp
         if self.cap is None or not process.charges[-process.size :].nnz:
             return None
         return int(np.clip(np.median(self._levels), self.cap // 2, self.cap - 1))
@@ -70,11 +70,11 @@ class Solution:
     @cached_property
     def tail(self) -> float:
         """The share of the time or of the cost, whichever is greater, that lies in the upper half or overflows."""
-        means, process = self.optimum.means, self.built.process
+        means, process = self.optimum.means, self.built.mdp
         upper = np.where(self.is_lower, 0.0, means.probabilities)
-        costs = self.aim.prices @ np.abs(process.effects(self.optimum.rules[0].rule).charges)
-        fine = self.aim.prices[-1] * means.rows[-1]
-        return float(max(upper.sum(), (upper @ costs + fine) / (self.aim.scale(means) or 1.0)))
+        costs = self.criterion.prices @ np.abs(process.effects(self.optimum.rules[0].rule).charges)
+        penalty = self.criterion.prices[-1] * means.rows[-1]
+        return float(max(upper.sum(), (upper @ costs + penalty) / (self.criterion.scale(means) or 1.0)))
 
     def sufficient_cap(self) -> int:
         """A cap at which a problem much like this one is likely to have a negligible tail."""
@@ -84,7 +84,7 @@ class Solution:
 
     @cached_property
     def _levels(self) -> np.ndarray:
-        process = self.built.survey.reading.of(self.actions.any_model())
+        process = self.built.space.reading.of(self.actions.any_model())
         return np.array([total_level(process, state) for state in self.built.states])
 
 
@@ -140,32 +140,36 @@ def _no_end(cap: int, share: float) -> UnstableError:
 
 def _solve_at(actions: Actions, cap: int | None, guess: Mapping[str, Any], earlier: Solution | None) -> Solution:
     built = build(actions, cap)
-    process = built.process
+    process = built.mdp
     rule = _usable(actions, built, _first_rule(actions, built, guess, earlier))
-    aim = _aim(actions, built)
+    criterion = _criterion(actions, built)
     if cap is not None:
-        fine = OVERFLOW_FINE * (np.abs(aim.prices @ process.effects(rule).charges).max() or 1.0) / _overflow(process)
-        aim = dataclasses.replace(aim, prices=np.append(aim.prices[:-1], fine))
-    return Solution(actions, built, cap, aim, cheapest_blend(process, aim, rule, Allowed.all(process)))
+        penalty = (
+            OVERFLOW_PENALTY
+            * (np.abs(criterion.prices @ process.effects(rule).charges).max() or 1.0)
+            / _overflow(process)
+        )
+        criterion = dataclasses.replace(criterion, prices=np.append(criterion.prices[:-1], penalty))
+    return Solution(actions, built, cap, criterion, column_generation(process, criterion, rule, Allowed.all(process)))
 
 
-def _aim(actions: Actions, built: Built) -> Aim:
+def _criterion(actions: Actions, built: BuiltMDP) -> Criterion:
     terms, constraints = len(built.terms), actions.constraints
     rows = np.eye(terms + len(constraints) + 1)
     is_equality = np.array([constraint.equal for constraint in constraints], bool)
     excesses = rows[terms:-1]
     limits = np.vstack((excesses, -excesses[is_equality]))
-    return Aim(rows[:terms].sum(axis=0), limits, np.append(is_equality, is_equality[is_equality]))
+    return Criterion(rows[:terms].sum(axis=0), limits, np.append(is_equality, is_equality[is_equality]))
 
 
-def _overflow(process: DecisionProcess) -> float:
+def _overflow(process: MDP) -> float:
     """A typical rate of leaving by the top."""
     amounts = process.amounts(np.full((process.settings * process.size, 1, process.dimension), 0.5))[:, 0]
     rates = process.charges[-process.size :] @ np.nan_to_num(amounts, posinf=0.0)
     return float(rates.max() / process.settings) or 1.0
 
 
-def _first_rule(actions: Actions, built: Built, guess: Mapping[str, Any], earlier: Solution | None) -> Rule:
+def _first_rule(actions: Actions, built: BuiltMDP, guess: Mapping[str, Any], earlier: Solution | None) -> Rule:
     setting, point = actions.nearest(guess)
     size = len(built.states)
     rule = Rule(np.full(size, setting), np.tile(point, (size, 1)))
@@ -177,9 +181,9 @@ def _first_rule(actions: Actions, built: Built, guess: Mapping[str, Any], earlie
     return rule.where(before >= 0, Rule(known.setting[before], known.point[before]))
 
 
-def _usable(actions: Actions, built: Built, rule: Rule) -> Rule:
+def _usable(actions: Actions, built: BuiltMDP, rule: Rule) -> Rule:
     """The rule, with another action wherever its own has a rate or charge that is no finite number."""
-    process = built.process
+    process = built.mdp
     scorer = Scorer(process, np.zeros(len(process.links.source)), np.zeros(process.charges.shape[0] // process.size))
 
     def broken(rule: Rule) -> np.ndarray:
@@ -187,7 +191,7 @@ def _usable(actions: Actions, built: Built, rule: Rule) -> Rule:
         return np.flatnonzero(np.isinf(scores[rule.setting, np.arange(process.size)]))
 
     if len(broken(rule)):
-        rule, _ = improved(process, scorer, 0.0, rule, Allowed.all(process))
+        rule, _ = improve_policy(process, scorer, 0.0, rule, Allowed.all(process))
     for state in broken(rule)[:1]:
         raise InputError(
             f"In state {shown(built.states[state])}, a rate, cost or constraint is NaN or infinite whatever "

@@ -1,1 +1,1 @@
-"""From measures to a total cost: variables, formulas and constraints."""
+"""An optimization problem: its variables, formulas and constraints, and the evaluation of its designs."""

@@ -1,4 +1,4 @@
-"""What the evaluator finds for a population of designs."""
+"""The costs, constraints and further formulas of a population of designs, as arrays."""
 
 from typing import NamedTuple
 

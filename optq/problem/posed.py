@@ -1,4 +1,4 @@
-"""What stands behind a `Problem`, and the variations of one that searches and analyses make."""
+"""The base class of `Problem`, and copies of a problem with variables fixed, inputs freed or sections replaced."""
 
 import copy
 from collections.abc import Mapping

@@ -1,4 +1,4 @@
-"""A model, what to choose and what it costs, as an ordinary function of the design."""
+"""The class `Problem`: a model with its variables, cost and constraints, which can be called as a function."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self

@@ -1,4 +1,4 @@
-"""What an evaluator is asked about each design, and the two ways to answer: on symbols and on floats."""
+"""Computes the cost, the constraints and any further formulas of one design, on floats or on symbols."""
 
 from collections.abc import Collection, Sequence
 from functools import partial

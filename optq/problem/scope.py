@@ -1,4 +1,4 @@
-"""What every name and formula means for one design. The same code runs on floats, and on symbols to trace them all.
+"""Evaluates names and formulas for one design. The same code runs on floats, and on symbols when it is traced.
 
 A `Scope` first evaluates the constants and parameters. It builds the model when a measure is first asked for.
 """

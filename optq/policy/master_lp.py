@@ -1,6 +1,7 @@
-"""The cheapest blend of some policies that meets the constraints: a small linear program, solved exactly.
+"""The master linear program of column generation: the cheapest convex combination of some policies, solved exactly.
 
-    minimize Σ w(j) cost(j) + Σ fine(i) miss(i)   with   Σ w(j) excess(i, j) ≤ miss(i),  Σ w(j) = 1,  w ≥ 0,  miss ≥ 0
+    minimize Σ w(j) cost(j) + Σ penalty(i) miss(i)
+    with     Σ w(j) excess(i, j) ≤ miss(i),  Σ w(j) = 1,  w ≥ 0,  miss ≥ 0
 
 Near the end the policies differ in the tenth digit, which is below the tolerances of a floating-point solver such as
 HiGHS. So this is the revised simplex method in fractions, with Bland's rule (1977) against cycling.
@@ -11,17 +12,17 @@ from fractions import Fraction
 
 import numpy as np
 
-NEVER = Fraction(10) ** 1000  # the cost of the column that stands in until there is a policy
+NEVER = Fraction(10) ** 1000  # the cost of the artificial column, which is in the basis until there is a policy
 
 
-class Blend:
-    """Its columns are a slack for each constraint, a miss for each, the stand-in, and then the policies."""
+class MasterLP:
+    """Its columns are a slack for each constraint, a miss for each, the artificial one, and then the policies."""
 
-    def __init__(self, fines: np.ndarray) -> None:
-        self._count = count = len(fines)
+    def __init__(self, penalties: np.ndarray) -> None:
+        self._count = count = len(penalties)
         identity = np.array([_exact(row) for row in np.eye(count + 1)])
         self._columns = [*identity[:count], *-identity[:count], identity[count]]
-        self._costs = [*_exact(np.zeros(count)), *_exact(fines), NEVER]
+        self._costs = [*_exact(np.zeros(count)), *_exact(penalties), NEVER]
         self._basis = [*range(count), 2 * count]
         self._inverse = identity.copy()
 
@@ -30,7 +31,7 @@ class Blend:
         self._costs.append(Fraction(cost))
         self._solve()
 
-    def raise_fines(self, factor: int) -> None:
+    def raise_penalties(self, factor: int) -> None:
         for column in range(self._count, 2 * self._count):
             self._costs[column] *= factor
         self._solve()
@@ -51,7 +52,7 @@ class Blend:
 
     @property
     def multipliers(self) -> np.ndarray:
-        """What the blend would save for each unit by which a constraint is relaxed."""
+        """The saving for each unit by which a constraint is relaxed."""
         return -self._duals()[:-1].astype(float)
 
     def _amounts(self) -> dict[int, Fraction]:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from optq.errors import AccuracyError
-from optq.policy.decisions import DecisionProcess, Effects, Rule, Scorer
-from optq.policy.points import best_points
+from optq.policy.continuous_actions import best_points
+from optq.policy.mdp import MDP, Effects, Rule, Scorer
 
 GAIN = 1e-11  # the least gain that counts, as a share of the parts of a score
 SPARE_ITERATIONS = 200  # beyond one for each state, which is what a threshold that moves state by state takes
@@ -25,9 +25,9 @@ class Allowed(NamedTuple):
     high: np.ndarray
 
     @classmethod
-    def all(cls, process: DecisionProcess) -> "Allowed":
-        shape = process.size, process.dimension
-        return cls(np.ones((process.settings, process.size), bool), np.zeros(shape), np.ones(shape))
+    def all(cls, mdp: MDP) -> "Allowed":
+        shape = mdp.size, mdp.dimension
+        return cls(np.ones((mdp.settings, mdp.size), bool), np.zeros(shape), np.ones(shape))
 
     def admits(self, rule: Rule) -> np.ndarray:
         """Whether each state's action is allowed."""
@@ -47,45 +47,45 @@ class Means(NamedTuple):
         return cls(probabilities, effects.charges @ probabilities, np.abs(effects.charges) @ probabilities)
 
 
-class Valued(NamedTuple):
+class EvaluatedRule(NamedTuple):
     rule: Rule
     means: Means
 
 
-def valued(process: DecisionProcess, rule: Rule) -> Valued:
-    effects = process.effects(rule)
-    return Valued(rule, Means.of(effects, process.links.solve(effects.rates).probabilities))
+def evaluate_policy(mdp: MDP, rule: Rule) -> EvaluatedRule:
+    effects = mdp.effects(rule)
+    return EvaluatedRule(rule, Means.of(effects, mdp.links.solve(effects.rates).probabilities))
 
 
-def iterate(process: DecisionProcess, prices: np.ndarray, rule: Rule, allowed: Allowed) -> Valued:
+def policy_iteration(mdp: MDP, prices: np.ndarray, rule: Rule, allowed: Allowed) -> EvaluatedRule:
     """The rule with the least mean of the rows of charges, weighted by `prices`. The search starts from `rule`."""
     seen = set()
-    for _ in range(process.size + SPARE_ITERATIONS):
-        effects = process.effects(rule)
-        steps = process.links.solve(effects.rates).steps(prices @ effects.charges)
+    for _ in range(mdp.size + SPARE_ITERATIONS):
+        effects = mdp.effects(rule)
+        steps = mdp.links.solve(effects.rates).steps(prices @ effects.charges)
         by_gain, has_gained = None, False
         if steps.gain is not None:
-            by_gain = Scorer(process, steps.gain, np.zeros_like(prices))
-            turned, has_gained = improved(process, by_gain, 0.0, rule, allowed)
+            by_gain = Scorer(mdp, steps.gain, np.zeros_like(prices))
+            turned, has_gained = improve_policy(mdp, by_gain, 0.0, rule, allowed)
         if has_gained:
             rule = turned
         else:
-            by_bias = Scorer(process, steps.bias, prices)
-            rule, has_gained = improved(process, by_bias, steps.gains, rule, allowed, by_gain)
+            by_bias = Scorer(mdp, steps.bias, prices)
+            rule, has_gained = improve_policy(mdp, by_bias, steps.gains, rule, allowed, by_gain)
         # Rounding can make two equally good rules each look better than the other.
         digits, exponents = np.frexp(rule.point)
         mark = hash((rule.setting.tobytes(), digits.round(6).tobytes(), exponents.tobytes()))
         if not has_gained or mark in seen:
-            return valued(process, rule)
+            return evaluate_policy(mdp, rule)
         seen.add(mark)
     raise AccuracyError(
-        f"Policy iteration did not settle in {process.size + SPARE_ITERATIONS:,} rounds. Narrow the bounds of the "
+        f"Policy iteration did not settle in {mdp.size + SPARE_ITERATIONS:,} rounds. Narrow the bounds of the "
         "variables that are chosen by state, or smooth a cost that jumps."
     )
 
 
-def improved(
-    process: DecisionProcess,
+def improve_policy(
+    mdp: MDP,
     scorer: Scorer,
     own: np.ndarray | float,
     rule: Rule,
@@ -97,12 +97,12 @@ def improved(
     `own` is what the rule itself scores. That is known exactly, while adding it up in a fast state would leave no
     digits. No action is taken that is worse under a scorer that comes `first`, and under which the rule scores 0.
     """
-    states = np.arange(process.size)
-    held, low, high = (np.tile(each, (process.settings, 1)) for each in (rule.point, allowed.low, allowed.high))
+    states = np.arange(mdp.size)
+    held, low, high = (np.tile(each, (mdp.settings, 1)) for each in (rule.point, allowed.low, allowed.high))
     points = held
     scores, sizes = scorer.whole(held)
     added_up = scores[rule.setting, states]
-    if process.dimension:
+    if mdp.dimension:
         points = best_points(scorer.varying, held, low, high)
         if first:
             points = np.where(_is_worse(first, points).reshape(-1, 1), held, points)
@@ -111,14 +111,14 @@ def improved(
     scores[rule.setting, states] += np.where(is_usable, own - added_up, 0.0)
     scores[~allowed.settings] = np.inf
     if first:
-        is_held = np.arange(process.settings)[:, None] == rule.setting
+        is_held = np.arange(mdp.settings)[:, None] == rule.setting
         scores[_is_worse(first, points) & ~is_held] = np.inf
 
     at_worst = scores + GAIN * (sizes + np.abs(own))
     best = at_worst.argmin(axis=0)
     setting = np.where(at_worst[best, states] < scores[rule.setting, states], best, rule.setting)
     before = np.where(is_usable & allowed.admits(rule), own, np.inf)
-    return Rule(setting, points[setting * process.size + states]), bool((at_worst[best, states] < before).any())
+    return Rule(setting, points[setting * mdp.size + states]), bool((at_worst[best, states] < before).any())
 
 
 def _is_worse(scorer: Scorer, points: np.ndarray) -> np.ndarray:

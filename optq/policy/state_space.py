@@ -1,4 +1,4 @@
-"""Finds the states that some policy can reach, and checks that every action means something in each of them."""
+"""The MDP's state space: the states that some policy can reach, with a check that every action is valid in each."""
 
 import itertools
 import numbers
@@ -29,7 +29,7 @@ FEWER = (
 )
 
 
-class Capped(Process):
+class Truncated(Process):
     """An unbounded queue in which every transition to above level `cap` leads to BEYOND, where nothing happens."""
 
     def __init__(self, wrapped: Process, cap: int) -> None:
@@ -68,26 +68,26 @@ class Reading(NamedTuple):
 
     def of(self, model: Any) -> Process:
         process = with_one_start(read(model, self.has_lookalikes))
-        return process if self.cap is None else Capped(process, self.cap)
+        return process if self.cap is None else Truncated(process, self.cap)
 
 
 @dataclass(frozen=True)
-class Survey:
+class StateSpace:
     reading: Reading
     states: list[Any]  # the start comes first
     own: list[set[Any]]  # for each setting, the states that it reaches when it is held throughout
     rewards: list[str]
     families: set[str]
     derived: list[str]  # the measures from derived() that a policy has too
-    shifting: list[str]  # and those that it lacks, since their formulas use a variable that goes by state
+    action_dependent: list[str]  # and those that it lacks, since their formulas use a variable that goes by state
 
 
-def survey_of(actions: Actions, cap: int | None, max_options: int = MAX_OPTIONS) -> Survey:
+def state_space_of(actions: Actions, cap: int | None, max_options: int = MAX_OPTIONS) -> StateSpace:
     max_states = max_options // len(actions.settings)
     try:
-        return _survey(actions, Reading(cap), max_states)
+        return _state_space(actions, Reading(cap), max_states)
     except Lookalikes:
-        return _survey(actions, Reading(cap, has_lookalikes=True), max_states)
+        return _state_space(actions, Reading(cap, has_lookalikes=True), max_states)
 
 
 def _rates(actions: Actions, process: Process, state: Any) -> list[Any]:
@@ -100,7 +100,7 @@ def _rates(actions: Actions, process: Process, state: Any) -> list[Any]:
     return pairs
 
 
-def _survey(actions: Actions, reading: Reading, max_states: int) -> Survey:
+def _state_space(actions: Actions, reading: Reading, max_states: int) -> StateSpace:
     dimension, count = len(actions.reals), len(actions.settings)
     values = [actions.values(setting, [USUAL] * dimension) for setting in range(count)]
     models = list(map(actions.model, values))
@@ -131,7 +131,7 @@ def _survey(actions: Actions, reading: Reading, max_states: int) -> Survey:
     if another.defines("is_up"):
         names["availability"] = None
     derived = _derived([*models, another], list(names), families)
-    return Survey(reading, states, own, list(names), families, *derived)
+    return StateSpace(reading, states, own, list(names), families, *derived)
 
 
 def _require_one_start(actions: Actions, processes: list[Process]) -> None:

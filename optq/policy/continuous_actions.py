@@ -1,4 +1,4 @@
-"""Finds the best values of the real variables, for every option of a process at once.
+"""Finds the best values of the real variables, for every state and setting of an MDP at once.
 
 Along a line, a grid finds the basins, and parabolas close in on the floors of the best few, with halving as a safeguard
 (after Brent, 1973, Algorithms for Minimization without Derivatives). Several variables are searched along each axis in

@@ -1,4 +1,4 @@
-"""A Markov decision process in continuous time, as arrays.
+"""A Markov decision process (MDP) in continuous time, as arrays.
 
 An action has a *setting*, which is one combination of the integers and choices, and a *point* of the unit cube for the
 real variables. An *option* is a setting in a state. Each option has a few *amounts* that depend on its point, and every
@@ -19,7 +19,7 @@ CHUNK_NUMBERS = 500_000  # amounts worked out at a time, which keeps them in the
 
 
 class Rule(NamedTuple):
-    """A plain policy: one action for each state."""
+    """A decision rule, or deterministic policy: one action for each state."""
 
     setting: np.ndarray  # (states,)
     point: np.ndarray  # (states, real variables)
@@ -35,7 +35,7 @@ class Effects(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class DecisionProcess:
+class MDP:
     """The rows of charges are the cost terms, the constraints' excesses, and anything else whose mean is wanted."""
 
     links: Links
@@ -74,29 +74,29 @@ class DecisionProcess:
 class Scorer:
     """The score of action a in state s is c(s, a) + Σ q(s, t, a) (h(t) − h(s)). One without a finite score gets inf."""
 
-    def __init__(self, process: DecisionProcess, steps: np.ndarray, prices: np.ndarray) -> None:
+    def __init__(self, mdp: MDP, steps: np.ndarray, prices: np.ndarray) -> None:
         """`steps` are those of h along the links, and `prices` make c of the rows of charges."""
-        self._process = process
-        values = np.append(steps, np.repeat(prices, process.size))
-        signed, absolute = process.weighing
+        self._mdp = mdp
+        values = np.append(steps, np.repeat(prices, mdp.size))
+        signed, absolute = mdp.weighing
         self._weights, self._sizes = signed @ values, absolute @ np.abs(values)
-        self._varying = np.where(process.varies, self._weights, 0.0)[:, None]
+        self._varying = np.where(mdp.varies, self._weights, 0.0)[:, None]
 
     def varying(self, points: np.ndarray) -> np.ndarray:
         """Scores (options, trials) without the part that no point changes, whose rounding would blur the minimum."""
-        process = self._process
+        mdp = self._mdp
         chunk = max(1, CHUNK_NUMBERS // len(self._weights))
         pieces = [points[:, first : first + chunk] for first in range(0, points.shape[1], chunk)]
         with np.errstate(all="ignore"):
-            scores = np.hstack([process.by_option @ (self._varying * process.amounts(piece)) for piece in pieces])
+            scores = np.hstack([mdp.by_option @ (self._varying * mdp.amounts(piece)) for piece in pieces])
         return np.where(np.isfinite(scores), scores, np.inf)
 
     def whole(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The score of each option at its one point, and the size of what was added up, both as (settings, states)."""
-        process = self._process
+        mdp = self._mdp
         with np.errstate(all="ignore"):
-            amounts = process.amounts(points[:, None])[:, 0]
-            scores = process.by_option @ (self._weights * amounts)
-            sizes = process.by_option @ (self._sizes * np.abs(amounts))
+            amounts = mdp.amounts(points[:, None])[:, 0]
+            scores = mdp.by_option @ (self._weights * amounts)
+            sizes = mdp.by_option @ (self._sizes * np.abs(amounts))
         scores, sizes = np.where(np.isfinite(scores), scores, np.inf), np.where(np.isfinite(scores), sizes, 0.0)
-        return scores.reshape(process.settings, -1), sizes.reshape(process.settings, -1)
+        return scores.reshape(mdp.settings, -1), sizes.reshape(mdp.settings, -1)

@@ -1,4 +1,4 @@
-"""The chain that a policy makes of a model. It is an ordinary MarkovModel, so it can be solved, simulated and drawn.
+"""The Markov chain that a policy induces. It is an ordinary MarkovModel, so it can be solved, simulated and drawn.
 
 It asks the user's model for its rates on plain floats, and shares no arithmetic with policy iteration.
 """
@@ -29,13 +29,13 @@ class Choice(NamedTuple):
 
 
 class Decisions:
-    """A policy in the user's terms. Its states are those of the decision process, less any draw of the first one."""
+    """A policy in the user's terms. Its states are those of the MDP, less any draw of the first one."""
 
     def __init__(self, solution: Solution, policy: Mixture) -> None:
         self.solution, self.policy = solution, policy
         actions, built = solution.actions, solution.built
         self.any_model = actions.any_model()
-        process = built.survey.reading.of(self.any_model)
+        process = built.space.reading.of(self.any_model)
         self.numbers = [number for number, state in enumerate(built.states) if state is not DRAW]
         self.states = [process.users_state(built.states[number]) for number in self.numbers]
         self.choices = list(map(self._choices_in, self.numbers))
@@ -47,7 +47,7 @@ class Decisions:
 
     def key(self, state: Any) -> Any:
         """What tells a state from every other, even from one that Python takes for equal."""
-        return (type_names(state), state) if self.solution.built.survey.reading.has_lookalikes else state
+        return (type_names(state), state) if self.solution.built.space.reading.has_lookalikes else state
 
     def models_in(self, state: Any) -> list[tuple[float, Any]]:
         """The model under each action of a state, with that action's share of the time."""
@@ -72,7 +72,7 @@ class Decisions:
         return sorted(choices, key=lambda choice: -choice.share)
 
 
-class Follower(MarkovModel):
+class InducedChain(MarkovModel):
     """An unbounded queue ends at its cap, far above any level that the policy lets it reach."""
 
     def __init__(self, decisions: Decisions) -> None:
@@ -94,36 +94,36 @@ class Follower(MarkovModel):
                     yield target, share * rate
 
     def rewards(self, state: Any) -> Mapping[Any, float]:
-        survey = self.decisions.solution.built.survey
+        space = self.decisions.solution.built.space
         rewards: dict[Any, float] = defaultdict(float)
         for share, model in self.decisions.models_in(state):
             earned = model.rewards(state)
-            if "availability" in survey.rewards:
+            if "availability" in space.rewards:
                 earned = {**earned, "availability": earned.get("availability", model.is_up(state))}
             for key, reward in earned.items():
                 rewards[key] += share * reward
         if state == self.decisions.states[0]:  # so that a reward that this policy never earns is still a measure
-            return dict.fromkeys([*survey.rewards, *((family, None) for family in survey.families)], 0.0) | rewards
+            return dict.fromkeys([*space.rewards, *((family, None) for family in space.families)], 0.0) | rewards
         return rewards
 
     def derived(self, measures: Mapping[str, float]) -> Mapping[str, float]:
-        lasting = self.decisions.solution.built.survey.derived
+        lasting = self.decisions.solution.built.space.derived
         found = Measures.of(self.decisions.any_model.derived(ChainMap(measures, {MTTF: np.nan})))  # type: ignore[arg-type]
         return {name: found[name] for name in lasting}
 
 
-class FailingFollower(Follower):
+class InducedChainWithFailures(InducedChain):
     """One that has a mean time to failure."""
 
     def is_up(self, state: Any) -> bool:
         return all(model.is_up(state) for _, model in self.decisions.models_in(state))
 
 
-def follower_of(decisions: Decisions) -> Follower:
+def induced_chain_of(decisions: Decisions) -> InducedChain:
     """It has no mttf if a failure could lie beyond the cap, or if a state is up for only a part of its time."""
     if not decisions.any_model.defines("is_up") or decisions.solution.last_level is not None:
-        return Follower(decisions)
+        return InducedChain(decisions)
     for state, choices in zip(decisions.states, decisions.choices):
         if len(choices) > 1 and len({bool(model.is_up(state)) for _, model in decisions.models_in(state)}) > 1:
-            return Follower(decisions)
-    return FailingFollower(decisions)
+            return InducedChain(decisions)
+    return InducedChainWithFailures(decisions)

@@ -1,4 +1,4 @@
-"""What each cost term and constraint charges per unit of time while an action is in force.
+"""The cost rates of the MDP: what each cost term and constraint adds per unit of time while an action is in force.
 
 A formula that is linear in the means of the rewards is itself the mean of a reward. Its coefficients may be any
 function of the variables, and they are paid at the values that are in force.
@@ -15,7 +15,7 @@ from optq.markov.space import MTTF
 from optq.measures import Key, Measures
 from optq.policy.actions import Actions
 from optq.policy.linear import Linear, NotLinear, linear_form, unknown_measure
-from optq.policy.survey import Survey
+from optq.policy.state_space import StateSpace
 from optq.problem.assessment import compared, terms_of
 from optq.problem.formula import Formula
 from optq.problem.scope import Scope, When
@@ -26,7 +26,7 @@ NO_SUM = "is no sum over time, which a variable with by_state needs"
 REMEDY = "Write it with the means of rewards, each times any coefficient; for a / b <= c, write a <= c * b."
 
 
-class Sheet(NamedTuple):
+class ActionCosts(NamedTuple):
     """The model under one action, and its rows: each term as a cost, and then each constraint's excess."""
 
     process: Process
@@ -34,11 +34,11 @@ class Sheet(NamedTuple):
     rows: list[Linear]
 
 
-def sheet(actions: Actions, survey: Survey, values: Mapping[str, Any], graph: Graph) -> Sheet:
+def action_costs(actions: Actions, space: StateSpace, values: Mapping[str, Any], graph: Graph) -> ActionCosts:
     """The values may be symbols of `graph`."""
     mistakes, rows, goal = Mistakes(), [], actions.definition.goal
     with np.errstate(all="ignore"):
-        scope = OpenScope(actions, survey, values, graph)
+        scope = RewardScope(actions, space, values, graph)
         terms = terms_of(scope)
         for name, term in terms.items():
             with mistakes.at(f"{goal}.{name}"):
@@ -48,13 +48,13 @@ def sheet(actions: Actions, survey: Survey, values: Mapping[str, Any], graph: Gr
             with mistakes.at(f"constraints.{constraint.name}"):
                 rows.append(as_sum(comparison.difference if constraint.equal else comparison.excess, "it"))
     mistakes.raise_any()
-    return Sheet(survey.reading.of(scope.model), list(terms), rows)
+    return ActionCosts(space.reading.of(scope.model), list(terms), rows)
 
 
-def sum_of(actions: Actions, survey: Survey, values: Mapping[str, Any], formula: Formula) -> Linear:
+def sum_of(actions: Actions, space: StateSpace, values: Mapping[str, Any], formula: Formula) -> Linear:
     """A further formula, while these values are in force."""
     with np.errstate(all="ignore"):
-        scope = OpenScope(actions, survey, values, Graph(0))
+        scope = RewardScope(actions, space, values, Graph(0))
         return as_sum(scope.evaluate(formula), f"'{formula.text}'")
 
 
@@ -65,14 +65,16 @@ def as_sum(value: Number, subject: str) -> Linear:
         raise InputError(f"{NO_SUM}: {subject} is not linear in {in_words(error.names)}. {REMEDY}") from None
 
 
-class OpenScope(Scope):
+class RewardScope(Scope):
     """A scope in which the mean of each reward is an unknown."""
 
-    def __init__(self, actions: Actions, survey: Survey, values: Mapping[str, Any], graph: Graph) -> None:
+    def __init__(self, actions: Actions, space: StateSpace, values: Mapping[str, Any], graph: Graph) -> None:
         super().__init__(actions.definition, {**actions.once, **values}, checks_stability=False)
-        self._survey, self._names = survey, in_words(actions.names)
-        self._means = Measures([*survey.rewards, MTTF], lambda key: unknown_measure(graph, key), survey.families)
-        self._all = Measures([*self._means, *survey.derived, *survey.shifting], self._open_measure, survey.families)
+        self._space, self._names = space, in_words(actions.names)
+        self._means = Measures([*space.rewards, MTTF], lambda key: unknown_measure(graph, key), space.families)
+        self._all = Measures(
+            [*self._means, *space.derived, *space.action_dependent], self._unknown_mean, space.families
+        )
 
     def view(self, when: When | None = None) -> Measures:
         if when and not when.is_steady:
@@ -82,17 +84,17 @@ class OpenScope(Scope):
             )
         return self._all
 
-    def _open_measure(self, key: Key) -> Number:
-        if key in self._survey.shifting:
+    def _unknown_mean(self, key: Key) -> Number:
+        if key in self._space.action_dependent:
             raise InputError(
                 f"has '{key}', which derived() computes from a parameter that has no single value with {self._names} "
                 "going by state. Give that parameter's mean as a reward, and use the rewards here."
             )
-        if key in self._survey.derived:
+        if key in self._space.derived:
             with user_code("derived()"):
                 value = Measures.of(self.model.derived(self._means))[key]  # type: ignore[attr-defined]
         else:
             value = self._means[key]
-        if MTTF in as_sum(value, f"'{key}'") and MTTF not in self._survey.rewards:
+        if MTTF in as_sum(value, f"'{key}'") and MTTF not in self._space.rewards:
             raise InputError(f"{NO_SUM}: mttf is a time to the first failure. Use availability, or a rate of failures.")
         return value

@@ -1,7 +1,7 @@
-"""The best plain policy under constraints, by branch and bound.
+"""The best deterministic policy of a constrained MDP, by branch and bound.
 
-The best blend under some restrictions bounds every plain rule under them. Where its rules differ in a state, the
-actions of that state are split in two, so that neither half holds both. In general the problem is NP-hard (Feinberg,
+The best randomized policy under some restrictions bounds every deterministic rule under them. Where its rules differ in
+a state, the actions of that state are split in two, so that neither half holds both. The problem is NP-hard (Feinberg,
 2000, Constrained discounted Markov decision processes and Hamiltonian cycles), so the search has a budget.
 """
 
@@ -11,22 +11,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optq.policy.decisions import DecisionProcess
-from optq.policy.iteration import Allowed, Valued
+from optq.policy.column_generation import Criterion, Optimum, column_generation
+from optq.policy.mdp import MDP
 from optq.policy.mixing import Mixture, as_policy, differing, simplified
-from optq.policy.multipliers import Aim, Optimum, cheapest_blend
+from optq.policy.policy_iteration import Allowed, EvaluatedRule
 
 GAP = 1e-9  # as a share of the charges
 MIN_BRANCHINGS, MAX_BRANCHINGS = 10, 200
 WORK = 200_000  # branchings times options
 
 
-class Plain(NamedTuple):
+class Deterministic(NamedTuple):
     policy: Mixture | None  # None if none was found that meets the constraints
     is_best: bool  # whether the search ran to its end
 
 
-def best_plain(process: DecisionProcess, aim: Aim, root: Optimum) -> Plain:
+def best_deterministic(mdp: MDP, criterion: Criterion, root: Optimum) -> Deterministic:
     best: Mixture | None = None
     cutoff = np.inf
     order = itertools.count()
@@ -34,34 +34,38 @@ def best_plain(process: DecisionProcess, aim: Aim, root: Optimum) -> Plain:
 
     def visit(allowed: Allowed, optimum: Optimum) -> None:
         nonlocal best, cutoff
-        candidates = [Mixture.plain(each) for each in optimum.tried]
+        candidates = [Mixture.deterministic(each) for each in optimum.tried]
         if optimum.is_feasible:
-            optimum = simplified(process, aim, optimum)
-            candidates += map(Mixture.plain, optimum.rules)
-            if _has_one_setting(optimum.rules) and (policy := as_policy(process, aim, optimum, allowed)):
+            optimum = simplified(mdp, criterion, optimum)
+            candidates += map(Mixture.deterministic, optimum.rules)
+            if _has_one_setting(optimum.rules) and (policy := as_policy(mdp, criterion, optimum, allowed)):
                 candidates.append(policy)
             if len(differing(optimum.rules)):
-                heapq.heappush(waiting, (aim.cost(optimum.means), next(order), allowed, optimum))
+                heapq.heappush(waiting, (criterion.cost(optimum.means), next(order), allowed, optimum))
         for candidate in candidates:
-            if not len(candidate.mixed) and aim.is_met(candidate.means) and aim.cost(candidate.means) < cutoff:
+            if (
+                not len(candidate.mixed)
+                and criterion.is_met(candidate.means)
+                and criterion.cost(candidate.means) < cutoff
+            ):
                 best = candidate
-                cutoff = aim.cost(best.means) - GAP * aim.scale(best.means)
+                cutoff = criterion.cost(best.means) - GAP * criterion.scale(best.means)
 
     def is_done() -> bool:
         return all(bound >= cutoff for bound, *_ in waiting[:1])
 
-    visit(Allowed.all(process), root)
-    for _ in range(np.clip(WORK // (process.size * process.settings), MIN_BRANCHINGS, MAX_BRANCHINGS)):
+    visit(Allowed.all(mdp), root)
+    for _ in range(np.clip(WORK // (mdp.size * mdp.settings), MIN_BRANCHINGS, MAX_BRANCHINGS)):
         if is_done():
             break
         _, _, allowed, optimum = heapq.heappop(waiting)
         for half in _halves(allowed, optimum):
             known = [each for each in [*optimum.tried[-6:], *optimum.rules] if half.admits(each.rule).all()]
-            visit(half, cheapest_blend(process, aim, optimum.rules[0].rule, half, known, cutoff))
-    return Plain(best, is_done())
+            visit(half, column_generation(mdp, criterion, optimum.rules[0].rule, half, known, cutoff))
+    return Deterministic(best, is_done())
 
 
-def _has_one_setting(rules: list[Valued]) -> bool:
+def _has_one_setting(rules: list[EvaluatedRule]) -> bool:
     return all((each.rule.setting == rules[0].rule.setting).all() for each in rules)
 
 
