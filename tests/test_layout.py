@@ -13,7 +13,7 @@ from optq.moved import MOVED
 LAYERS = [
     "__main__", "cli", "report", "study", "analysis", "optimizers", "policy", "proof", "problem", "records",
     "catalogue", "results", "markov", "transforms", "times", "model", "measures", "constructors", "parameters",
-    "tracing", "statistics", "table", "progress", "errors", "limits", "moved",
+    "tracing", "statistics", "table", "tokens", "encoding", "progress", "errors", "limits", "moved",
 ]  # fmt: skip
 SOURCES = sorted([*(ROOT / "optq").rglob("*.py"), *(ROOT / "models").glob("*.py")])
 

@@ -12,13 +12,14 @@ from optq.constructors import class_attributes, computed_from
 from optq.errors import InputError, Mistakes, shown, suggest
 from optq.model import Model, parameters_of
 from optq.parameters import Kind, read_number
-from optq.problem.formula import Formula, canonical, is_name, parse, parse_inequalities
+from optq.problem.formula import Formula, is_name, parse, parse_inequalities
 from optq.problem.functions import OF_LISTS, OF_ONE_NUMBER
 from optq.problem.inputs import InputParser, in_order, names_in
 from optq.problem.variables import Variable
 from optq.records.times import with_fits
 from optq.results.goal import Goal
 from optq.times.time import Time
+from optq.tokens import canonical
 
 INPUT_SECTIONS = ("constants", "parameters", "variables")
 # These stand in for what could not be read, so that checking can go on.

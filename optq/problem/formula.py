@@ -8,7 +8,6 @@ atom       = number | name ("." part)* | name "(" sum ("," sum)* ")" | "(" sum "
 """
 
 import re
-import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple, NoReturn
@@ -17,18 +16,9 @@ import numpy as np
 
 from optq import limits
 from optq.errors import InputError, shown
+from optq.tokens import NAME, SUPERSCRIPT, Token, canonical, normalized, tokenize
 
 OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide, "**": np.power}
-_PASTED = str.maketrans(
-    dict.fromkeys("×·⋅∙∗", "*") | dict.fromkeys("−–‐‑", "-") | dict.fromkeys("≥⩾≧", ">=") | dict.fromkeys("≤⩽≦", "<=")
-    | dict.fromkeys("÷∕", "/") | dict.fromkeys("\u200b\u2060\ufeff\u00ad", "") | {"^": "**"}
-)  # fmt: skip
-_SUPERSCRIPT = re.compile("⁻?[⁰¹²³⁴-⁹]+")
-_TOKEN = re.compile(
-    r"(?P<number>([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?)"
-    r"|(?P<name>[^\W\d]\w*(\.\w+)*)"
-    r"|\*\*|[<>=!]=|\S"
-)
 _COMPARISONS = ("<=", ">=", "<", ">", "==")
 
 
@@ -63,13 +53,8 @@ class Inequality(NamedTuple):
     equal: bool = False
 
 
-def canonical(name: str) -> str:
-    """One spelling for names that look alike, such as the micro sign and mu."""
-    return unicodedata.normalize("NFKC", name)
-
-
 def is_name(text: str) -> bool:
-    return not _SUPERSCRIPT.search(text) and bool(re.fullmatch(r"[^\W\d]\w*", canonical(text)))
+    return not SUPERSCRIPT.search(text) and bool(re.fullmatch(NAME, canonical(text)))
 
 
 def parse(text: str, spellings: Mapping[str, str] | None = None) -> Formula:
@@ -94,11 +79,6 @@ def parse_inequalities(text: str, spellings: Mapping[str, str] | None = None) ->
     return found
 
 
-class _Token(NamedTuple):
-    kind: str | None  # number, name, end, or None for a sign
-    text: str
-
-
 class _Parser:
     """Recursive descent, with a method for each line of the grammar."""
 
@@ -108,14 +88,12 @@ class _Parser:
             self.fail(f"has {len(text):,} characters, and the limit is {limits.FORMULA_LENGTH:,}. Name its parts")
         if fraction := re.search("[¼-¾⅐-⅞]", text):
             self.fail(f"has '{fraction[0]}'. Write it as a decimal")
-        plain = canonical(_SUPERSCRIPT.sub(lambda power: f"^({power[0]})", text)).translate(_PASTED)
-        if comma := re.search(r"(?<![\w.])[0-9]+,[0-9]+", plain):
+        if comma := re.search(r"(?<![\w.])[0-9]+,[0-9]+", normalized(text)):
             self.fail(
                 f"has '{comma[0]}'. Write a decimal point ({comma[0].replace(',', '.')}) and no thousands separator, "
                 "or put a space after a comma between two numbers"
             )
-        tokens = [_Token(match.lastgroup, match[0]) for match in _TOKEN.finditer(plain)]
-        self.tokens = [_Token("end", ""), *reversed(tokens)]  # the next one is last
+        self.tokens = [Token("end", ""), *reversed(tokenize(text))]  # the next one is last
 
     def fail(self, problem: str) -> NoReturn:
         raise InputError(f"{shown(self.text)} {problem}.")

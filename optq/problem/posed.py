@@ -7,9 +7,9 @@ from typing import Any, NamedTuple, TypeVar
 from optq.errors import InputError, Mistakes, suggest
 from optq.problem.definition import Definition
 from optq.problem.evaluator import Evaluator
-from optq.problem.formula import canonical
 from optq.problem.parts import flattened, with_part
 from optq.problem.variables import Cube, Variable
+from optq.tokens import canonical
 
 
 class Posed:

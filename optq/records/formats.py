@@ -1,17 +1,16 @@
 """The ways in which a file may hold a table: text with some encoding and separator, or a sheet of a workbook."""
 
-import codecs
 import csv
 import datetime
 import io
 import re
-import unicodedata
 import zipfile
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
+from optq.encoding import STRAY_BYTES, detect_encoding
 from optq.errors import InputError
 from optq.records.column import TypedNumber
 from optq.records.file import RecordsFile
@@ -20,20 +19,10 @@ Rows = Iterator[tuple[int, list[str]]]  # each with its line
 
 NO_SEPARATOR = "\x1f"  # for a single column, whose commas are decimal
 SEPARATORS = (NO_SEPARATOR, "\t", ";", ",", "|", " ")
-# The longer marks come first, since UTF-32's starts with UTF-16's.
-MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gbk", "cp932", "cp949", "big5", "mac_roman", "cp850")
 WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 MAX_UNPACKED_BYTES = 1_000_000_000
 MAX_CELLS = 30_000_000  # a sheet is held whole, at 32 bytes a cell
 SPREADSHEET_ZERO = datetime.datetime(1899, 12, 31)
-STRAY_BYTES = "optq.stray_bytes"
 
 
 @dataclass(frozen=True)
@@ -50,42 +39,13 @@ def layouts(file: RecordsFile, words: Sequence[str]) -> list[Layout]:
     """`words` are names and values that the file should hold. They tell one code page from another."""
     if file.data.startswith(WORKBOOK_MARKS):
         return _sheets(file)
-    encoding = _encoding(file.data, words)
+    encoding = detect_encoding(file.data, words)
     opening = file.data[:4096].decode(encoding, "ignore")
     if opening.startswith("%PDF") or len(re.findall("[\x01-\x08]", opening)) > 4:
         raise InputError(f"{file} is neither text nor a workbook. Save the records as CSV or .xlsx.")
     declared = re.match(r'"?sep=(.)"?\s', opening, re.IGNORECASE)
     separators = [declared[1]] if declared else SEPARATORS
     return [Layout(partial(_text_rows, file, encoding, sign), f"{file}, line", sign) for sign in separators]
-
-
-def _as_windows_letters(error: Any) -> tuple[str, int]:
-    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
-
-
-codecs.register_error(STRAY_BYTES, _as_windows_letters)
-
-
-def _encoding(data: bytes, words: Sequence[str]) -> str:
-    for mark, encoding in MARKS:
-        if data.startswith(mark):
-            return encoding
-    opening = data[:200]
-    if opening.count(0) > len(opening) / 4:
-        return "utf-16-be" if opening[::2].count(0) > opening[1::2].count(0) else "utf-16-le"
-    # Digits and separators are the same in every code page, so it matters only for the words that are looked for.
-    foreign = [_plain(word) for word in words if not word.isascii()]
-    if not foreign:
-        return "utf-8"
-    for encoding in ("utf-8", *CODE_PAGES):
-        text = _plain(data.decode(encoding, STRAY_BYTES))
-        if all(word in text for word in foreign):
-            return encoding
-    return "utf-8"
-
-
-def _plain(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).casefold()
 
 
 def _text_rows(file: RecordsFile, encoding: str, separator: str, wanted: Collection[int] | None = None) -> Rows:

@@ -7,9 +7,10 @@ from typing import Any
 
 from optq.errors import InputError
 from optq.table import Group, Table, cell
-from optq.table.formulas import NAME, in_symbols, in_words, names_in
+from optq.table.formulas import in_symbols, in_words, names_in
 from optq.table.symbols import joined, symbol
 from optq.table.text import Marked
+from optq.tokens import NAME
 
 # A column with one of these headings lists names. Terms and constraints have names of their own, hence a prefix.
 LISTS_NAMES = {

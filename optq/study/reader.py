@@ -5,7 +5,6 @@ punctuation, so simple patterns can mend it (odd spaces, a pasted minus, ".5") a
 filled again, and tomllib parses the result, which has the lines of the original.
 """
 
-import codecs
 import re
 import tomllib
 import unicodedata
@@ -13,12 +12,9 @@ from pathlib import Path
 from typing import Any
 
 from optq import limits
+from optq.encoding import detect_encoding
 from optq.errors import InputError, Mistake, Mistakes, notice, shown
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF32_BE: "utf-32", codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16",
-}  # fmt: skip
 _LITERAL = re.compile(
     r'''"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*'''
     r"""|(?P<curly>[“”„‘’«][^“”‘’»"\n]*[“”‘’»"])""",
@@ -47,7 +43,7 @@ def read_text(path: Path) -> str:
         raise InputError(f"cannot be read: {error.strerror}. Check the path.", str(path)) from None
     if len(data) > limits.FILE_BYTES:
         raise InputError(f"is larger than the limit of {limits.FILE_BYTES:,} bytes. Is it the right file?", str(path))
-    encoding = _encoding(data)
+    encoding = detect_encoding(data)
     text = _decoded(data, encoding)
     if text is None and encoding == "utf-8":
         text = _decoded(data, "cp1252")
@@ -56,15 +52,6 @@ def read_text(path: Path) -> str:
     if text is None:
         raise InputError("is not a text file. Save the study as plain text, in UTF-8.", str(path))
     return unicodedata.normalize("NFC", re.sub("\r+\n?", "\n", text))
-
-
-def _encoding(data: bytes) -> str:
-    for mark, name in _MARKS.items():
-        if data.startswith(mark):
-            return name
-    if b"\0" in data[:2]:
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return "utf-8"
 
 
 def _decoded(data: bytes, encoding: str) -> str | None:

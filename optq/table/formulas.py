@@ -6,10 +6,9 @@ It works token by token and keeps every parenthesis, so the order of operations 
 import re
 from collections.abc import Callable
 
-NAME = r"[^\W\d]\w*"
-_TOKEN = re.compile(rf"{NAME}\(\w+\)|{NAME}(?:\.\w+)*|[\d.]+(?:[eE][-+]?\d+)?|\*\*|[<>=]=|\S")
-_PASTED = str.maketrans({"^": "**", "×": "*", "·": "*", "−": "-"})
-_SPACED = {"<=": " ≤ ", ">=": " ≥ ", "==": " = ", ",": ", "} | {sign: f" {sign} " for sign in "+-<>=≤≥"}
+from optq.tokens import NAME, SUPERSCRIPT, canonical, tokenize
+
+_SPACED = {"<=": " ≤ ", ">=": " ≥ ", "==": " = ", ",": ", "} | {sign: f" {sign} " for sign in "+-<>="}
 _BEFORE_AN_OPERAND = {*_SPACED, "", "(", "[", "*", "/", "**"}
 
 SymbolOf = Callable[[str], str]  # empty for a name that has no symbol
@@ -55,7 +54,14 @@ def in_symbols(formula: str, symbol_of: SymbolOf) -> str:
 
 
 def _tokens(formula: str) -> list[str]:
-    return _TOKEN.findall(formula.translate(_PASTED))
+    """Names keep the spelling that their labels have, and a call such as p_failed(3) is joined into one name."""
+    as_typed = {canonical(name): name for name in re.findall(NAME, SUPERSCRIPT.sub(" ", formula))}
+    tokens: list[str] = []
+    for token in tokenize(formula):
+        tokens.append(".".join(as_typed.get(part, part) for part in token.text.split(".")))
+        if len(tokens) >= 4 and re.fullmatch(rf"{NAME} \( \w+ \)", " ".join(tokens[-4:])):
+            tokens[-4:] = ["".join(tokens[-4:])]
+    return tokens
 
 
 def _is_name(token: str) -> bool:

@@ -14,7 +14,7 @@ from typesetting import compiled
 import optq
 from optq import catalogue
 from optq.report import style
-from optq.results.labels import Labels
+from optq.results.labels import Label, Labels
 from optq.study import labels
 from optq.table import Table
 from optq.table.latex import MATH_COMMANDS, as_latex
@@ -157,3 +157,9 @@ def test_a_two_way_sweep_is_a_grid():
 def test_decimal_points_line_up():
     table = Table("", ["x"], [[1.25], [10.5], [3]])
     assert re.findall(r"\$.*(?= \\\\)", table.to_latex()) == ["$1.25$", r"$10.5$\phantom{0}", r"$3$\phantom{.00}"]
+
+
+@pytest.mark.parametrize("pasted", ["2 ⋅ µ² ÷ p(3) ⩽ 1", "2 × µ^2 ∕ p( 3 ) ≤ 1"])
+def test_a_formula_is_typeset_from_every_spelling_that_is_parsed(pasted):
+    labels = Labels({"µ": Label(symbol="m"), "p(n)": Label(symbol="P_n")})  # the micro sign, which is parsed as mu
+    assert labels.formula(pasted) == labels.formula("2 * µ ** 2 / p(3) <= 1") == "2 · m^2/P_3 ≤ 1"

@@ -1,0 +1,47 @@
+"""Detects the text encoding of a study, a model file or a file of records."""
+
+import codecs
+import unicodedata
+from collections.abc import Sequence
+from typing import Any
+
+# The longer marks come first, since UTF-32's starts with UTF-16's.
+BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gbk", "cp932", "cp949", "big5", "mac_roman", "cp850")
+STRAY_BYTES = "optq.stray_bytes"  # an error handler for `decode`, which reads invalid bytes as Windows-1252
+
+
+def detect_encoding(data: bytes, words: Sequence[str] = ()) -> str:
+    """UTF-8, unless the bytes show another. `words` that the text should hold tell one code page from another."""
+    for mark, encoding in BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    opening = data[:200]
+    if 0 in opening[:2] or opening.count(0) > len(opening) / 4:  # UTF-16 has a zero byte in each ASCII character
+        return "utf-16-be" if opening[::2].count(0) > opening[1::2].count(0) else "utf-16-le"
+    # Digits and separators are the same in every code page, so it matters only for the words that are looked for.
+    foreign = [_folded(word) for word in words if not word.isascii()]
+    if not foreign:
+        return "utf-8"
+    for encoding in ("utf-8", *CODE_PAGES):
+        text = _folded(data.decode(encoding, STRAY_BYTES))
+        if all(word in text for word in foreign):
+            return encoding
+    return "utf-8"
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold()
+
+
+def _as_windows_letters(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error(STRAY_BYTES, _as_windows_letters)
