@@ -42,7 +42,9 @@ class KaplanMeier:
         entered = np.where(times > 0, entries.searchsorted(times), entries.searchsorted(0, side="right"))
         entered += at_once.searchsorted(times, side="right") - at_once.searchsorted(times)
         at_risk = entered - exits.searchsorted(times)
-        watched = np.arange(1, len(entries) + 1) - exits.searchsorted(entries)
+        # Units that leave at age 0 do not count, or a few such failures could take the whole curve to 0 there.
+        left = np.maximum(exits.searchsorted(entries), (exits == 0).sum())
+        watched = np.arange(1, len(entries) + 1) - left
         since = float(entries[np.argmax(watched >= min(ENOUGH_AT_RISK, watched.max() / 2))])
         kept = times >= since
         times, failures, at_risk = times[kept], failures[kept], at_risk[kept].astype(float)

@@ -169,3 +169,10 @@ def test_the_command(command):
     assert "<svg" in Path("fit.svg").read_text()
     assert command("fit", "log.csv", *flags, "--plot", "fit.svg").status == 2
     assert "Did you mean 'log.csv'?" in command("fit", "logs.csv").err
+
+
+def test_failures_at_age_0_beside_units_that_all_entered_late():
+    """Only the former are at risk at age 0, which must not take the Kaplan–Meier curve to 0."""
+    columns = {"age": [0, 0, 0, 5, 7, 9], "entry": [0, 0, 0, 1, 2, 3]}
+    found = optq.fit(columns, time="age", entry="entry", dist="exponential")
+    assert found.mean == pytest.approx(15 / 6) and found.agreements["exponential"].data_mean == pytest.approx(7)
