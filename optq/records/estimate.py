@@ -57,19 +57,19 @@ class Estimate:
     def quantities(self, theta: np.ndarray) -> dict[str, np.ndarray]:
         """The family's keys, its mean and its coefficient of variation, at each row of `theta`."""
         with np.errstate(all="ignore"):
-            return {**self.family.keys(theta), "mean": self.family.mean(theta), "cv": self.family.cv(theta)}
+            return self.family.numbers(theta, (*self.family.keys, "mean", "cv"))
 
     def values(self) -> dict[str, Any]:
         return {name: value[0].tolist() for name, value in self.quantities(self.theta[None]).items()}
 
     def as_time(self) -> dict[str, Any]:
         """As a study would write it."""
-        keys = self.family.keys(self.theta[None])
-        return {"dist": self.family.name, **{name: value[0].tolist() for name, value in keys.items()}}
+        values = self.values()
+        return {"dist": self.family.name} | {key: values[key] for key in self.family.keys}
 
     def survival(self, time: np.ndarray) -> np.ndarray:
         with np.errstate(all="ignore"):
-            return np.exp(self.family.log_survival(self.theta[None], time)[0])
+            return np.exp(self.family.time_at(self.theta[None]).log_survival(time)[0])
 
     def standard_errors(self) -> dict[str, Any]:
         """By the delta method."""
@@ -94,7 +94,8 @@ class Estimate:
         theta, reached = self._on_contours(normal)
         theta[~reached] = self.theta + normal[~reached] @ self.root.T
         theta[:, -1] = np.clip(theta[:, -1], *self.family.usable)
-        return self.family.keys(np.clip(theta, -FAR, FAR))
+        with np.errstate(over="ignore"):
+            return self.family.numbers(np.clip(theta, -FAR, FAR), self.family.keys)
 
     def _slopes(self) -> dict[str, np.ndarray]:
         """The gradient of each quantity with respect to z, along the first axis."""

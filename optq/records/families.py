@@ -1,19 +1,24 @@
-"""The families of times that can be fitted.
+"""The coordinates in which each family of times is fitted. The distributions themselves are in `optq.times`.
 
-Each is written in free coordinates θ, in which any real vector is valid and the likelihood is nearly quadratic.
-`theta` has one row for each point, and the functions of a time give an array (points, times).
+In the coordinates θ any real vector is valid, and the likelihood is nearly quadratic. `theta` has one row for each
+point.
 """
 
 import math
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import numpy as np
 from scipy import special
 
+from optq import times
+from optq.times.log_scale import LognormalByLogs, WeibullByScale
+from optq.times.time import Time
+
 
 class Family:
     name: ClassVar[str]
+    keys: ClassVar[tuple[str, ...]]  # with which a study writes the fitted time
     # The range of θ's last coordinate, the logarithm of a shape, within which optq's models can use the time.
     usable: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
 
@@ -25,32 +30,21 @@ class Family:
         """For one point, a change in each coordinate that alters the distribution markedly."""
         return np.ones(len(theta))
 
-    def log_density(self, theta: np.ndarray, time: np.ndarray) -> np.ndarray:
+    def time_at(self, theta: np.ndarray) -> Time:
+        """The time at each point. Its numbers are columns, so its functions of t give an array (points, t)."""
         raise NotImplementedError
 
-    def log_survival(self, theta: np.ndarray, time: np.ndarray) -> np.ndarray:
-        raise NotImplementedError
-
-    def log_density_around(self, theta: np.ndarray, time: np.ndarray, reach: float) -> np.ndarray:
-        """Of the mean density within `reach` of a time that was rounded. At 0 the density itself may be infinite."""
-        low, high = np.maximum(time - reach, 0), time + reach
-        before, after = self.log_survival(theta, low), self.log_survival(theta, high)
-        return before + np.log(-np.expm1(after - before) / (high - low))
-
-    def keys(self, theta: np.ndarray) -> dict[str, np.ndarray]:
-        """The numbers that a study writes for this time. One that is a list has a second axis."""
-        raise NotImplementedError
-
-    def mean(self, theta: np.ndarray) -> np.ndarray:
-        return np.exp(theta[:, 0])
-
-    def cv(self, theta: np.ndarray) -> np.ndarray:
-        raise NotImplementedError
+    def numbers(self, theta: np.ndarray, names: tuple[str, ...]) -> dict[str, np.ndarray]:
+        """Parts of the time at each point, such as its mean. One that is a list has a second axis."""
+        parts, found = self.time_at(theta).parts(), {}
+        for name in names:
+            part = parts[name]() if callable(parts[name]) else parts[name]
+            found[name] = np.hstack(part) if isinstance(part, tuple) else part[:, 0]
+        return found
 
 
-def _coordinates(theta: np.ndarray) -> Any:
-    """Each as a column, to broadcast against times."""
-    return theta.T[:, :, None]
+def _columns(table: np.ndarray) -> tuple[np.ndarray, ...]:
+    return tuple(table.T[:, :, None])
 
 
 def _log_spread(failures: np.ndarray) -> float:
@@ -62,30 +56,20 @@ class Exponential(Family):
     """θ = (log mean)."""
 
     name = "exponential"
+    keys = ("mean",)
 
     def starts(self, failures: np.ndarray, mean: float) -> list[np.ndarray]:
         return [np.log([mean])]
 
-    def log_density(self, theta: np.ndarray, time: np.ndarray) -> np.ndarray:
-        return self.log_survival(theta, time) - theta
-
-    def log_survival(self, theta: np.ndarray, time: np.ndarray) -> np.ndarray:
-        return -time * np.exp(-theta)
-
-    def log_density_around(self, theta: np.ndarray, time: np.ndarray, reach: float) -> np.ndarray:
-        return self.log_density(theta, time)  # finite at 0, and so the estimate stays the plain average
-
-    def keys(self, theta: np.ndarray) -> dict[str, np.ndarray]:
-        return {"mean": self.mean(theta)}
-
-    def cv(self, theta: np.ndarray) -> np.ndarray:
-        return np.ones(len(theta))
+    def time_at(self, theta: np.ndarray) -> Time:
+        return times.Exponential.unchecked(mean=np.exp(theta))
 
 
 class Weibull(Family):
     """θ = (log scale, log shape)."""
 
     name = "weibull"
+    keys = ("shape", "scale")
     usable = (math.log(0.2001), math.log(999))
 
     def starts(self, failures: np.ndarray, mean: float) -> list[np.ndarray]:
@@ -94,32 +78,16 @@ class Weibull(Family):
     def scales(self, theta: np.ndarray) -> np.ndarray:
         return np.array([math.exp(-theta[1]), 1.0])
 
-    def log_density(self, theta: np.ndarray, time: np.ndarray) -> np.ndarray:
-        log_scale, log_shape = _coordinates(theta)
-        standard = np.exp(log_shape) * (np.log(time) - log_scale)
-        return log_shape - np.log(time) + standard - np.exp(standard)
-
-    def log_survival(self, theta: np.ndarray, time: np.ndarray) -> np.ndarray:
-        log_scale, log_shape = _coordinates(theta)
-        return -np.exp(np.exp(log_shape) * (np.log(time) - log_scale))
-
-    def keys(self, theta: np.ndarray) -> dict[str, np.ndarray]:
-        scale, shape = np.exp(theta.T)
-        return {"shape": shape, "scale": scale}
-
-    def mean(self, theta: np.ndarray) -> np.ndarray:
-        scale, shape = np.exp(theta.T)
-        return scale * special.gamma(1 + 1 / shape)
-
-    def cv(self, theta: np.ndarray) -> np.ndarray:
-        _, shape = np.exp(theta.T)
-        return np.sqrt(np.expm1(special.gammaln(1 + 2 / shape) - 2 * special.gammaln(1 + 1 / shape)))
+    def time_at(self, theta: np.ndarray) -> Time:
+        scale, shape = _columns(np.exp(theta))
+        return WeibullByScale.unchecked(scale=scale, shape=shape)
 
 
 class Lognormal(Family):
     """θ = (μ, log σ)."""
 
     name = "lognormal"
+    keys = ("mu", "sigma")
     usable = (math.log(1.001e-3), math.log(2.6))
 
     def starts(self, failures: np.ndarray, mean: float) -> list[np.ndarray]:
@@ -128,34 +96,17 @@ class Lognormal(Family):
     def scales(self, theta: np.ndarray) -> np.ndarray:
         return np.array([math.exp(theta[1]), 1.0])
 
-    def log_density(self, theta: np.ndarray, time: np.ndarray) -> np.ndarray:
-        mu, log_sigma = _coordinates(theta)
-        standard = (np.log(time) - mu) * np.exp(-log_sigma)
-        return -(standard**2) / 2 - log_sigma - np.log(time) - math.log(2 * math.pi) / 2
-
-    def log_survival(self, theta: np.ndarray, time: np.ndarray) -> np.ndarray:
-        mu, log_sigma = _coordinates(theta)
-        return special.log_ndtr((mu - np.log(time)) * np.exp(-log_sigma))
-
-    def keys(self, theta: np.ndarray) -> dict[str, np.ndarray]:
-        mu, log_sigma = theta.T
-        return {"mu": mu, "sigma": np.exp(log_sigma)}
-
-    def mean(self, theta: np.ndarray) -> np.ndarray:
-        mu, log_sigma = theta.T
-        return np.exp(mu + np.exp(2 * log_sigma) / 2)
-
-    def cv(self, theta: np.ndarray) -> np.ndarray:
-        _, log_sigma = theta.T
-        return np.sqrt(np.expm1(np.exp(2 * log_sigma)))
+    def time_at(self, theta: np.ndarray) -> Time:
+        mu, log_sigma = _columns(theta)
+        return LognormalByLogs.unchecked(mu=mu, sigma=np.exp(log_sigma))
 
 
 class Gamma(Family):
     """θ = (log mean, log shape)."""
 
     name = "gamma"
+    keys = ("shape", "mean")
     usable = (math.log(1 / 899), math.log(0.999e6))
-    STIRLING_SHAPE = 500  # above it the series is exact to rounding, and the direct formula cancels
 
     def starts(self, failures: np.ndarray, mean: float) -> list[np.ndarray]:
         return [np.array([math.log(mean), 0.0]), np.array([math.log(failures.mean()), -2 * _log_spread(failures)])]
@@ -163,25 +114,9 @@ class Gamma(Family):
     def scales(self, theta: np.ndarray) -> np.ndarray:
         return np.array([math.exp(-theta[1] / 2), 1.0])
 
-    def log_density(self, theta: np.ndarray, time: np.ndarray) -> np.ndarray:
-        log_mean, log_shape = _coordinates(theta)
-        shape, log_ratio = np.exp(log_shape), np.log(time) - log_mean
-        direct = shape * (log_shape - 1) - special.gammaln(shape)
-        stirling = (log_shape - math.log(2 * math.pi)) / 2 - 1 / (12 * shape) + 1 / (360 * shape**3)
-        constant = np.where(shape > self.STIRLING_SHAPE, stirling, direct)
-        return shape * (log_ratio - np.expm1(log_ratio)) - np.log(time) + constant
-
-    def log_survival(self, theta: np.ndarray, time: np.ndarray) -> np.ndarray:
-        mean, shape = np.exp(_coordinates(theta))
-        return np.log(special.gammaincc(shape, time * shape / mean))
-
-    def keys(self, theta: np.ndarray) -> dict[str, np.ndarray]:
-        mean, shape = np.exp(theta.T)
-        return {"shape": shape, "mean": mean}
-
-    def cv(self, theta: np.ndarray) -> np.ndarray:
-        _, shape = np.exp(theta.T)
-        return shape**-0.5
+    def time_at(self, theta: np.ndarray) -> Time:
+        log_mean, log_shape = _columns(theta)
+        return times.Gamma.unchecked(mean=np.exp(log_mean), cv=np.exp(-log_shape / 2))
 
 
 @dataclass(frozen=True)
@@ -192,6 +127,7 @@ class Hyperexponential(Family):
     """
 
     name = "hyperexponential"
+    keys = ("probabilities", "means")
     phases: int
 
     def starts(self, failures: np.ndarray, mean: float) -> list[np.ndarray]:
@@ -202,41 +138,12 @@ class Hyperexponential(Family):
         evenly = [*np.log(np.geomspace(short, 2 * mean, self.phases)), *(0.0 * steps)]
         return [np.array(rare_and_long), np.array(evenly)]
 
-    def log_density(self, theta: np.ndarray, time: np.ndarray) -> np.ndarray:
-        chances, means = self._phases(theta)
-        return self._log_mixture(chances / means, means, time)
-
-    def log_survival(self, theta: np.ndarray, time: np.ndarray) -> np.ndarray:
-        return self._log_mixture(*self._phases(theta), time)
-
-    def keys(self, theta: np.ndarray) -> dict[str, np.ndarray]:
-        chances, means = self._phases(theta)
-        return {"probabilities": chances, "means": means}
-
-    def mean(self, theta: np.ndarray) -> np.ndarray:
-        chances, means = self._phases(theta)
-        return (chances * means).sum(axis=1)
-
-    def cv(self, theta: np.ndarray) -> np.ndarray:
-        chances, means = self._phases(theta)
-        return np.sqrt(2 * (chances * means**2).sum(axis=1) / self.mean(theta) ** 2 - 1)
-
-    def _phases(self, theta: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The chances and the means, with the shortest phase first."""
+    def time_at(self, theta: np.ndarray) -> Time:
+        """With the shortest phase first."""
         log_odds = np.column_stack([np.zeros(len(theta)), theta[:, self.phases :]])
-        means = np.exp(theta[:, : self.phases])
-        order = means.argsort(axis=1)
-        return np.take_along_axis(special.softmax(log_odds, axis=1), order, 1), np.take_along_axis(means, order, 1)
-
-    @staticmethod
-    def _log_mixture(weights: np.ndarray, means: np.ndarray, time: np.ndarray) -> np.ndarray:
-        """log Σ weight·exp(−time/mean), with the longest phase factored out so that nothing underflows."""
-        slowest = 1 / means[:, -1:]
-        total = sum(
-            weight * np.exp(-time * (1 / mean - slowest))
-            for weight, mean in zip(_coordinates(weights), _coordinates(means))
-        )
-        return np.log(total) - time * slowest
+        chances, means = special.softmax(log_odds, axis=1), np.exp(theta[:, : self.phases])
+        order = np.arange(len(theta))[:, None], means.argsort(axis=1)
+        return times.Hyperexponential.unchecked(probabilities=_columns(chances[order]), means=_columns(means[order]))
 
 
 STANDARD = (Exponential(), Weibull(), Lognormal(), Gamma())

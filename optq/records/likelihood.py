@@ -13,6 +13,8 @@ import numpy as np
 
 from optq.records.families import Family
 from optq.records.sample import Sample
+from optq.times import Exponential
+from optq.times.time import Time
 
 BINS = 400  # of each of two kinds, when many distinct times are condensed
 MAX_DISTINCT = 4 * BINS
@@ -95,11 +97,21 @@ class Likelihood:
     def __call__(self, family: Family, theta: np.ndarray) -> np.ndarray:
         """ℓ at each row of `theta`; −∞ where it cannot be computed."""
         with np.errstate(all="ignore"):
-            total = family.log_density(theta, self.failures.times) @ self.failures.counts
+            time = family.time_at(theta)
+            total = time.log_density(self.failures.times) @ self.failures.counts
             if len(self.survivors.times):
-                total += family.log_survival(theta, self.survivors.times) @ self.survivors.counts
+                total += time.log_survival(self.survivors.times) @ self.survivors.counts
             if len(self.entries.times):
-                total -= family.log_survival(theta, self.entries.times) @ self.entries.counts
+                total -= time.log_survival(self.entries.times) @ self.entries.counts
             if len(self.rounded.times):
-                total += family.log_density_around(theta, self.rounded.times, self.resolution) @ self.rounded.counts
+                total += self._log_density_of_rounded(time) @ self.rounded.counts
         return np.where(np.isfinite(total), total, -np.inf)
+
+    def _log_density_of_rounded(self, time: Time) -> np.ndarray:
+        """Of the mean density around each rounded failure, since the density itself may be infinite at 0."""
+        recorded = self.rounded.times
+        if isinstance(time, Exponential):  # its density is finite, and its estimate stays the plain average
+            return time.log_density(recorded)
+        low, high = np.maximum(recorded - self.resolution, 0), recorded + self.resolution
+        before, after = time.log_survival(low), time.log_survival(high)
+        return before + np.log(-np.expm1(after - before) / (high - low))

@@ -1,5 +1,6 @@
 """The times whose transforms have a closed form."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -19,6 +20,7 @@ SHORTEST = 1e-60  # stands in for a mean of 0, so that its rate is a number
 SAME_WITHIN = 1e-6  # for a spread that a family does not let one choose
 TAYLOR_TERMS, TAYLOR_REACH = 10, 0.03  # the series is exact to rounding while |s|·scale is within the reach
 SUMMED_STAGES = 64  # an Erlang time with more is computed as a gamma time
+STIRLING_SHAPE = 500  # above it Stirling's series is exact to rounding, and the gamma density's own formula cancels
 
 
 def rate_of(mean: Number) -> Number:
@@ -65,8 +67,17 @@ class Exponential(Time, dist="exponential"):
             spelling.rest["mean"] = spelling.take("sd", NonNegative)
         return _with_fixed_spread(spelling, cv=1)
 
+    def variance(self) -> Number:
+        return self.mean * self.mean
+
     def survival(self, t: Number) -> Number:
-        return np.exp(-t * rate_of(self.mean))
+        return np.exp(self.log_survival(t))
+
+    def log_survival(self, t: Number) -> Number:
+        return -t * rate_of(self.mean)
+
+    def log_density(self, t: Number) -> Number:
+        return self.log_survival(t) + np.log(rate_of(self.mean))
 
     def distribution(self, t: Number) -> Number:
         return -np.expm1(-t * rate_of(self.mean))
@@ -136,6 +147,16 @@ class _GammaLike(Time):
         from scipy import special
 
         return special.gammainc(self.gamma_shape(), self._standard(t))
+
+    def log_density(self, t: Number) -> Number:
+        from scipy import special
+
+        shape, log_time = self.gamma_shape(), np.log(t)
+        log_shape, log_ratio = np.log(shape), log_time - np.log(self.mean)
+        direct = shape * (log_shape - 1) - special.gammaln(shape)
+        stirling = (log_shape - math.log(2 * math.pi)) / 2 - 1 / (12 * shape) + 1 / (360 * shape**3)
+        constant = np.where(shape > STIRLING_SHAPE, stirling, direct)
+        return shape * (log_ratio - np.expm1(log_ratio)) - log_time + constant
 
     def mean_until(self, t: Number) -> Number:
         from scipy import special

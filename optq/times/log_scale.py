@@ -100,7 +100,7 @@ class Lognormal(_LogScale, dist="lognormal"):
         """`mu` and `sigma` are the mean and the standard deviation of the logarithm."""
         mean = None if spelling.one_of("mean", "rate", "mu") == "mu" else spelling.mean("mu")
         if spelling.require_spread("cv", "sd", "sigma") == "sigma":
-            cv = np.sqrt(np.expm1(spelling.take("sigma") ** 2))
+            cv = _lognormal_cv(spelling.take("sigma"))
         else:
             cv = spelling.cv(mean)
         if mean is None:
@@ -127,6 +127,14 @@ class Lognormal(_LogScale, dist="lognormal"):
         from scipy import special
 
         return special.ndtr(self._score(t))
+
+    def log_survival(self, t: Number) -> Number:
+        from scipy import special
+
+        return special.log_ndtr(-self._score(t))
+
+    def log_density(self, t: Number) -> Number:
+        return -(self._score(t) ** 2) / 2 - np.log(t) - np.log(self.sigma * math.sqrt(2 * math.pi))
 
     def mean_until(self, t: Number) -> Number:
         from scipy import special
@@ -158,6 +166,19 @@ class Lognormal(_LogScale, dist="lognormal"):
         return self.mean * rng.lognormal(-variance / 2, math.sqrt(variance), size)
 
 
+class LognormalByLogs(Lognormal):
+    """Holds `mu` and `sigma` themselves, for a fit: the mean and the cv overflow at spreads that it may try."""
+
+    mu: Any = None
+    sigma: Any = None
+    mean: Any = property(lambda self: np.exp(self.mu + self.sigma**2 / 2))
+    cv: Any = property(lambda self: _lognormal_cv(self.sigma))
+
+
+def _lognormal_cv(sigma: Number) -> Number:
+    return np.sqrt(np.expm1(sigma**2))
+
+
 @dataclass(frozen=True)
 class Weibull(_LogScale, dist="weibull"):
     shape: Shape
@@ -171,27 +192,34 @@ class Weibull(_LogScale, dist="weibull"):
             shape = spelling.take(key, Shape)
         else:
             cv = spelling.cv(mean)
-            least, greatest = (math.sqrt(_weibull_moment(end) - 1) for end in (GREATEST_SHAPE, LEAST_SHAPE))
+            least, greatest = _weibull_cv(GREATEST_SHAPE), _weibull_cv(LEAST_SHAPE)
             if not holds((cv >= least) * (cv <= greatest)):
                 text = f"makes a cv of {shown(cv)}, but that of a Weibull time must be {least:.2g} to {greatest:.3g}."
                 raise InputError(text, key)
             shape = elementwise(_weibull_shape, cv)
         if mean is None:
-            mean = spelling.take("scale", NonNegative) * np.exp(_log_gamma(1 + 1 / shape))
+            mean = spelling.take("scale", NonNegative) * _mean_over_scale(shape)
         return {"mean": mean, "shape": shape, **spelling.rest}
 
     @property
     def scale(self) -> Number:
-        return self.mean / np.exp(_log_gamma(1 + 1 / self.shape))
+        return self.mean / _mean_over_scale(self.shape)
 
     def parts(self) -> dict[str, Any]:
-        return super().parts() | {"scale": lambda: self.scale}
+        return super().parts() | {"scale": lambda: self.scale, "cv": lambda: _weibull_cv(self.shape)}
 
     def survival(self, t: Number) -> Number:
         return np.exp(-self._hazard_until(t))
 
     def distribution(self, t: Number) -> Number:
         return -np.expm1(-self._hazard_until(t))
+
+    def log_survival(self, t: Number) -> Number:
+        return -np.exp(self._log_hazard_until(t))
+
+    def log_density(self, t: Number) -> Number:
+        log_hazard = self._log_hazard_until(t)
+        return np.log(self.shape) - np.log(t) + log_hazard - np.exp(log_hazard)
 
     def mean_until(self, t: Number) -> Number:
         from scipy import special
@@ -207,6 +235,10 @@ class Weibull(_LogScale, dist="weibull"):
         with np.errstate(over="ignore"):
             return np.power(t * rate_of(self.scale), self.shape)
 
+    def _log_hazard_until(self, t: Number) -> Number:
+        with np.errstate(divide="ignore"):
+            return self.shape * (np.log(t) - np.log(self.scale))
+
     def _standard(self) -> tuple[Any, Any, Any]:
         spread = 1 / np.clip(self.shape, LEAST_SHAPE, GREATEST_SHAPE)
         return -_log_gamma(1 + spread), spread, 0.125 / np.maximum(1, spread / 2)
@@ -215,15 +247,30 @@ class Weibull(_LogScale, dist="weibull"):
         return np.exp(v - np.exp(v))
 
     def _second_moment(self) -> Number:
-        return _weibull_moment(self.shape)
+        return np.exp(_log_second_moment(self.shape))
 
     def sample(self, rng: np.random.Generator, size: int) -> np.ndarray:
         return self.mean / math.gamma(1 + 1 / self.shape) * rng.weibull(self.shape, size)
 
 
-def _weibull_moment(shape: Number) -> Number:
-    """E[T²]/mean² = Γ(1 + 2/shape)/Γ(1 + 1/shape)²."""
-    return np.exp(_log_gamma(1 + 2 / shape) - 2 * _log_gamma(1 + 1 / shape))
+class WeibullByScale(Weibull):
+    """Holds `scale` itself, for a fit: the mean overflows at shapes that it may try."""
+
+    scale: Any = None
+    mean: Any = property(lambda self: self.scale * _mean_over_scale(self.shape))
+
+
+def _mean_over_scale(shape: Number) -> Number:
+    return np.exp(_log_gamma(1 + 1 / shape))
+
+
+def _log_second_moment(shape: Number) -> Number:
+    """The logarithm of E[T²]/mean² = Γ(1 + 2/shape)/Γ(1 + 1/shape)², for a Weibull time."""
+    return _log_gamma(1 + 2 / shape) - 2 * _log_gamma(1 + 1 / shape)
+
+
+def _weibull_cv(shape: Number) -> Number:
+    return np.sqrt(np.expm1(_log_second_moment(shape)))
 
 
 def _weibull_shape(cv: Any) -> Any:
@@ -231,6 +278,6 @@ def _weibull_shape(cv: Any) -> Any:
     low, high = np.full(np.shape(cv), LEAST_SHAPE), np.full(np.shape(cv), float(GREATEST_SHAPE))
     for _ in range(BISECTIONS):
         middle = np.sqrt(low * high)
-        too_wide = _weibull_moment(middle) > 1 + cv * cv
+        too_wide = _weibull_cv(middle) > cv
         low, high = np.where(too_wide, middle, low), np.where(too_wide, high, middle)
     return high[()]

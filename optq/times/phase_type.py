@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Annotated, Any, ClassVar, NoReturn
 
 import numpy as np
@@ -61,6 +62,18 @@ class Hyperexponential(Time, dist="hyperexponential"):
 
     def distribution(self, t: Number) -> Number:
         return sum(-chance * np.expm1(-t * rate_of(mean)) for chance, mean in zip(self.probabilities, self.means))
+
+    def log_survival(self, t: Number) -> Number:
+        return self._log_mixture(self.probabilities, t)
+
+    def log_density(self, t: Number) -> Number:
+        return self._log_mixture([chance * rate_of(mean) for chance, mean in zip(self.probabilities, self.means)], t)
+
+    def _log_mixture(self, weights: Sequence[Number], t: Number) -> Number:
+        """log Σ weight·exp(−t/mean), with the longest phase factored out so that nothing underflows."""
+        rates = [rate_of(mean) for mean in self.means]
+        slowest = reduce(np.minimum, rates)
+        return np.log(sum(weight * np.exp(t * (slowest - rate)) for weight, rate in zip(weights, rates))) - t * slowest
 
     def mean_until(self, t: Number) -> Number:
         parts = zip(self.probabilities, self.means)

@@ -6,7 +6,7 @@ there are any, and otherwise `quantile`. Simulations use `sample` alone.
 """
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -59,6 +59,13 @@ class Time(Checked):
         """The family's own fields, from any of the ways to write it."""
         return spelling.rest
 
+    @classmethod
+    def unchecked(cls, **fields: np.ndarray | tuple[np.ndarray, ...]) -> Self:
+        """Many times at once, with an array for each number. A fit tries numbers that a model would refuse."""
+        times = object.__new__(cls)
+        vars(times).update(fields)
+        return times
+
     @staticmethod
     def families() -> dict[str, type["Time"]]:
         return dict(_FAMILIES)
@@ -109,6 +116,14 @@ class Time(Checked):
     def distribution(self, t: Number) -> Number:
         """P(T ≤ t), with its digits where it is tiny."""
         return 1 - self.survival(t)
+
+    def log_survival(self, t: Number) -> Number:
+        """log P(T > t)."""
+        return np.log(self.survival(t))
+
+    def log_density(self, t: Number) -> Number:
+        """The logarithm of the density at t > 0, for the families that can be fitted to records."""
+        raise NotImplementedError
 
     def mean_until(self, t: Number) -> Number:
         """E[min(T, t)]."""
