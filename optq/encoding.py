@@ -1,6 +1,7 @@
 """Detects the text encoding of a study, a model file or a file of records."""
 
 import codecs
+import re
 import unicodedata
 from collections.abc import Sequence
 from typing import Any
@@ -15,6 +16,7 @@ BYTE_ORDER_MARKS = (
 )
 CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gbk", "cp932", "cp949", "big5", "mac_roman", "cp850")
 STRAY_BYTES = "optq.stray_bytes"  # an error handler for `decode`, which reads invalid bytes as Windows-1252
+_ASCII_IN_UTF16 = re.compile(rb"\x00[\s!-~]|[\s!-~]\x00")  # one of its two bytes is zero
 
 
 def detect_encoding(data: bytes, words: Sequence[str] = ()) -> str:
@@ -23,7 +25,7 @@ def detect_encoding(data: bytes, words: Sequence[str] = ()) -> str:
         if data.startswith(mark):
             return encoding
     opening = data[:200]
-    if 0 in opening[:2] or opening.count(0) > len(opening) / 4:  # UTF-16 has a zero byte in each ASCII character
+    if _ASCII_IN_UTF16.match(opening) or opening.count(0) > len(opening) / 4:
         return "utf-16-be" if opening[::2].count(0) > opening[1::2].count(0) else "utf-16-le"
     # Digits and separators are the same in every code page, so it matters only for the words that are looked for.
     foreign = [_folded(word) for word in words if not word.isascii()]
