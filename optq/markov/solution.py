@@ -14,7 +14,7 @@ from optq.markov.space import MTTF, RELIABILITY, UNRELIABILITY, Space
 from optq.markov.states.explore import Lookalikes, explore
 from optq.markov.states.parts import are_lookalikes
 from optq.measures import Measures, Method
-from optq.tracing.linear import Combination, Linear, Named, as_mean, with_complement
+from optq.tracing.cancellation import Combination, Linear, Named, as_mean, with_complement
 from optq.tracing.symbol import Number
 
 

@@ -79,7 +79,7 @@ def with_bound_of(earlier: Result, result: Result) -> Result:
     """A cheaper design of the same problem, with the bound that the earlier one had."""
     if earlier.proof is None:
         return result
-    from optq.proof.search import with_gap
+    from optq.proof.branch_and_bound import with_gap
 
     bound = None if earlier.bound is None else min(earlier.bound, result.cost)
     proof = with_gap(earlier.proof, result.cost, -math.inf if bound is None else bound)
@@ -104,7 +104,7 @@ def _held_by_cube(problem: Problem, design: np.ndarray) -> np.ndarray:
 
 
 def _with_proof(problem: Problem, found: Result, improve: Improve, gap: float, work: float, boxes: float) -> Result:
-    from optq.proof.search import Best, Budget, prove  # most searches need none of this
+    from optq.proof.branch_and_bound import Best, Budget, prove  # most searches need none of this
 
     if _seeks_a_policy(problem):
         return dataclasses.replace(found, proof=Proof("impossible", gap, reason=NOT_FOR_POLICIES))

@@ -20,12 +20,12 @@ from optq.policy.bias import Links
 from optq.policy.continuous_actions import lattice
 from optq.policy.cost_rates import NO_SUM, REMEDY, ActionCosts, action_costs
 from optq.policy.expressions import Expressions
-from optq.policy.linear import CONSTANT
 from optq.policy.mdp import MDP
 from optq.policy.state_space import BEYOND, MAX_OPTIONS, USUAL, StateSpace, first_cap, state_space_of
 from optq.problem.problem import Problem
 from optq.problem.question import Question
 from optq.table import settings
+from optq.tracing.linearity import CONSTANT
 from optq.tracing.stand_ins import standing_in
 from optq.tracing.symbol import Graph, Number, Symbol, Untraceable
 
@@ -140,7 +140,7 @@ def _traced(actions: Actions, space: StateSpace) -> BuiltMDP:
     ledger, graph = _Ledger(actions, space), Graph(len(actions.reals))
     if actions.reals:
         graph.surroundings = partial(standing_in, Question(actions.definition).surroundings().namespaces)
-    one, unusable = graph.of(1.0), graph.of(math.inf)
+    one, unusable = graph.of(1.0).index, graph.of(math.inf).index
     listed, factors = [], []
     with np.errstate(all="ignore"), graph.extending():
         costs = [
@@ -149,7 +149,7 @@ def _traced(actions: Actions, space: StateSpace) -> BuiltMDP:
         for number, _ in enumerate(ledger.states):
             for setting, action in enumerate(costs):
                 for slot, amount in ledger.entries(action, number):
-                    node, factor = (amount.node, amount.factor) if type(amount) is Symbol else (one, amount)
+                    node, factor = (amount.node.index, amount.factor) if type(amount) is Symbol else (one, amount)
                     # An infinite factor would spoil the sums even while another option is in force.
                     listed.append((setting, number, slot, node if math.isfinite(factor) else unusable))
                     factors.append(factor if math.isfinite(factor) else 1.0)

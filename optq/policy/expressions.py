@@ -6,12 +6,11 @@ may have as many expressions as states, so each pair of an owner and a node that
 
 from collections import defaultdict
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from optq.policy.linear import ancestors
-from optq.tracing.symbol import Graph
+from optq.tracing.graph import ExpressionGraph, Node, function_of, in_order
 
 
 class Step(NamedTuple):
@@ -23,15 +22,14 @@ class Step(NamedTuple):
 
 
 class Expressions:
-    """Maps inputs (owners, trials, inputs) to values (expressions, trials), where expression k is `node[k]` of the
-    graph at the inputs of `owner[k]`. It works in a table with a row for each node and owner."""
+    """Maps inputs (owners, trials, inputs) to values (expressions, trials), where expression k is the node with
+    the index `node[k]`, at the inputs of `owner[k]`. It works in a table with a row for each node and owner."""
 
-    def __init__(self, graph: Graph, owner: np.ndarray, node: np.ndarray) -> None:
-        self._graph = graph
-        wanted = _positions_by_value(node)
-        needed = ancestors(graph, list(wanted))
+    def __init__(self, graph: ExpressionGraph, owner: np.ndarray, node: np.ndarray) -> None:
+        wanted = {graph.nodes[index]: positions for index, positions in _positions_by_value(node).items()}
+        needed = in_order(wanted)
         self._owners = self._owners_by_node(needed, {each: owner[positions] for each, positions in wanted.items()})
-        self._first: dict[int, int] = {}  # the row of each node's first owner
+        self._first: dict[Node, int] = {}  # the row of each node's first owner
         self._size = 0
         self._constants: list[float] = []
         self._inputs: list[tuple[slice, np.ndarray, int]] = []  # rows, their owners, and which input they hold
@@ -52,58 +50,47 @@ class Expressions:
                 table[results] = function(*(table.take(rows, axis=0) for rows in sources))
         return table.take(self._outputs, axis=0)
 
-    def _owners_by_node(self, needed: list[int], wanted: dict[int, np.ndarray]) -> dict[int, np.ndarray]:
+    def _owners_by_node(self, needed: list[Node], wanted: dict[Node, np.ndarray]) -> dict[Node, np.ndarray]:
         """Who needs each node, in ascending order. A constant is the same for all, so it has a single row."""
         users = defaultdict(list, {node: [owners] for node, owners in wanted.items()})
         owners = {}
         for node in reversed(needed):
-            owners[node] = np.zeros(1, int) if self._is_constant(node) else np.unique(np.concatenate(users[node]))
-            for operand in self._graph.operands(node):
+            owners[node] = np.zeros(1, int) if node.operation == "constant" else np.unique(np.concatenate(users[node]))
+            for operand in node.operands:
                 users[operand].append(owners[node])
         return owners
 
-    def _batches(self, needed: list[int]) -> list[list[int]]:
+    def _batches(self, needed: list[Node]) -> list[list[Node]]:
         """Groups that can each be done at once: the constants, and then the nodes of one operation at one depth."""
-        depth: dict[int, int] = {}
+        depth: dict[Node, int] = {}
         batches = defaultdict(list)
         for node in needed:
-            operation, *_ = self._graph.nodes[node]
-            below = [depth[operand] for operand in self._graph.operands(node)]
+            operation = node.operation
+            below = [depth[operand] for operand in node.operands]
             depth[node] = 0 if operation == "constant" else 1 + max(below, default=0)
-            apart = node if operation in ("input", "output") else 0
+            apart = node.index if operation in ("input", "output") else 0
             batches[depth[node], operation, apart].append(node)
         return [batches[key] for key in sorted(batches)]
 
-    def _add(self, nodes: list[int]) -> None:
+    def _add(self, nodes: list[Node]) -> None:
         began = self._size
         for node in nodes:
             self._first[node] = self._size
             self._size += len(self._owners[node])
         rows = slice(began, self._size)
-        operation, *details = self._graph.nodes[nodes[0]]
-        if operation == "constant":
-            self._constants = [number for _, number in map(self._graph.nodes.__getitem__, nodes)]
-        elif operation == "input":
-            (position,) = details
-            self._inputs.append((rows, self._owners[nodes[0]], position))
+        first = nodes[0]
+        if first.operation == "constant":
+            self._constants = [node.detail for node in nodes]
+        elif first.operation == "input":
+            self._inputs.append((rows, self._owners[first], first.detail))
         else:
-            function = _output_of(*details) if operation == "output" else getattr(np, operation)
-            sources = [[self._rows(each, self._owners[node]) for each in self._graph.operands(node)] for node in nodes]
-            self._steps.append(Step(function, rows, [np.concatenate(column) for column in zip(*sources)]))
+            sources = [[self._rows(each, self._owners[node]) for each in node.operands] for node in nodes]
+            self._steps.append(Step(function_of(first), rows, [np.concatenate(column) for column in zip(*sources)]))
 
-    def _rows(self, node: int, owners: np.ndarray) -> np.ndarray:
-        if self._is_constant(node):
+    def _rows(self, node: Node, owners: np.ndarray) -> np.ndarray:
+        if node.operation == "constant":
             return np.full(len(owners), self._first[node])
         return self._first[node] + self._owners[node].searchsorted(owners)
-
-    def _is_constant(self, node: int) -> bool:
-        operation, *_ = self._graph.nodes[node]
-        return bool(operation == "constant")
-
-
-def _output_of(call: Any, key: Any) -> Callable[..., np.ndarray]:
-    batch = call.bind([key])
-    return lambda *inputs: batch(np.reshape(inputs, (len(inputs), -1))).reshape(inputs[0].shape)
 
 
 def _positions_by_value(values: np.ndarray) -> dict[int, np.ndarray]:

@@ -12,8 +12,9 @@ import numpy as np
 
 from optq import limits
 from optq.errors import AccuracyError
-from optq.problem.formula import Node
+from optq.problem.formula import OPERATORS, Node
 from optq.problem.functions import OF_TIME
+from optq.tracing import linearity
 from optq.tracing.program import Program
 from optq.tracing.symbol import GAVE_UP, Graph, Number, Untraceable, deferred, graph_of
 
@@ -37,21 +38,20 @@ def is_linear(node: Node, varies: Callable[[Node], bool], is_mean: Callable[[Nod
             return is_constant(part.operands[-1])  # it is taken at a time of its own
         return not varies(part) and all(map(is_constant, part.operands))
 
-    def linear(part: Node) -> bool:
-        if is_constant(part):
-            return True
-        if varies(part):
-            return is_mean(part)
-        if part.kind == "call":
-            return part.value == "sum" and all(map(linear, part.operands))
-        signs = part.value
-        assert isinstance(signs, tuple)
-        if set(signs) <= {"+", "-"}:
-            return all(map(linear, part.operands))
-        factors = [(sign, factor) for sign, factor in zip(("*", *signs), part.operands) if not is_constant(factor)]
-        return "**" not in signs and len(factors) == 1 and all(sign == "*" and linear(f) for sign, f in factors)
-
-    return linear(node)
+    if is_constant(node):
+        return True
+    if varies(node):
+        return is_mean(node)
+    if node.kind == "arithmetic":
+        assert isinstance(node.value, tuple)
+        left_varies, *others = (not is_constant(operand) for operand in node.operands)
+        for sign, right_varies in zip(node.value, others):
+            if not linearity.is_linear(OPERATORS[sign].__name__, (left_varies, right_varies)):
+                return False
+            left_varies = left_varies or right_varies
+    elif node.value != "sum":
+        return False
+    return all(is_linear(operand, varies, is_mean) for operand in node.operands)
 
 
 def mean_over_period(formula: Callable[..., Number], inputs: list[Number], in_steps: bool) -> Number:

@@ -21,7 +21,7 @@ from optq.problem.formula import OPERATORS, Formula, Node
 from optq.problem.functions import FUNCTIONS, OF_LISTS, OF_ONE_NUMBER, OF_TIME, as_number, of_lists
 from optq.problem.inputs import filled
 from optq.problem.parts import part_of
-from optq.tracing.linear import kept_linear
+from optq.tracing.cancellation import kept_linear
 from optq.tracing.surroundings import Surroundings
 from optq.tracing.symbol import Number, Symbol, graph_of, holds
 

@@ -8,7 +8,7 @@ from fractions import Fraction
 from math import isfinite
 from typing import NamedTuple
 
-from optq.proof.expression import Node, in_order
+from optq.tracing.graph import Node, in_order
 
 MAX_TERMS = 60  # a product or sum with more is left as an atom
 LARGEST_RATIO = 1e100

@@ -10,11 +10,11 @@ import numpy as np
 
 from optq.problem.variables import Variable
 from optq.proof.enclosure import Enclosure
-from optq.proof.expression import Builder, Node, in_order
-from optq.proof.meanings import Reader
+from optq.proof.formulas import Builder
 from optq.proof.relaxation import relax
 from optq.proof.requirements import Requirement, as_comparison
-from optq.tracing.graph import BRANCHES
+from optq.proof.translation import Translator
+from optq.tracing.graph import BRANCHES, Node, in_order
 from optq.tracing.symbol import Graph
 
 MAX_BRANCHES = 300  # on one way through the code
@@ -29,12 +29,12 @@ class ScriptedGraph(Graph):
         whole = [column for column, variable in enumerate(variables) if variable.is_whole]
         super().__init__(len(design), design.tolist(), whole)
         self.script, self.make = script, Builder()
-        self.read = Reader(self, self.make)
+        self.read = Translator(self, self.make)
         self.work = 0.0
         self._ends = np.array([variable.bounds for variable in variables], float).reshape(-1, 2).T[:, :, None]
-        self._decisions: list[tuple[int, bool]] = []
+        self._decisions: list[tuple[Node, bool]] = []
 
-    def branch(self, node: int) -> bool:
+    def branch(self, node: Node) -> bool:
         if node not in self.branches:
             number = len(self._decisions)
             if number == MAX_BRANCHES:
@@ -43,7 +43,7 @@ class ScriptedGraph(Graph):
             self._decisions.append((node, self.branches[node]))
         return self.branches[node]
 
-    def at_pilot(self, wanted: int, reason: str) -> float:
+    def at_pilot(self, wanted: Node, reason: str) -> float:
         """Code that needs a whole number, as `math.ceil` does, gets it from branches that halve its range."""
         if reason == BRANCHES:
             return super().at_pilot(wanted, reason)

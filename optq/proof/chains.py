@@ -10,8 +10,8 @@ from scipy.sparse import csgraph
 
 from optq.markov.states.chain import Chain
 from optq.proof import intervals
-from optq.proof.expression import Unprovable
-from optq.proof.forms import EVERYWHERE, NOWHERE, PERHAPS, Form
+from optq.proof.affine import EVERYWHERE, NOWHERE, PERHAPS, AffineForm
+from optq.proof.formulas import Unprovable
 from optq.proof.odoni import Odoni, Poisson, Reward, stacked
 
 ALWAYS_SMALL = 3_000  # states
@@ -45,7 +45,7 @@ class FiniteChain:
             states=chain.size,
         )
 
-    def boxed(self, terms: Sequence[Form], boxes: int) -> "BoxedChain":
+    def boxed(self, terms: Sequence[AffineForm], boxes: int) -> "BoxedChain":
         return BoxedChain(self, terms, boxes)
 
     def reached(self, present: np.ndarray) -> np.ndarray:
@@ -61,7 +61,7 @@ class FiniteChain:
             found[:, which.ravel() == number] = self._reached[key][:, None]
         return found
 
-    def undefined(self, terms: Sequence[Form], boxes: int) -> np.ndarray:
+    def undefined(self, terms: Sequence[AffineForm], boxes: int) -> np.ndarray:
         """A rate that is negative or NaN makes a design invalid, if the state that has it is reached."""
         low, high, undefined = (stacked(terms, field, boxes) for field in ("low", "high", "undefined"))
         found = np.where(((low < 0) | (undefined != NOWHERE)).any(axis=0), PERHAPS, NOWHERE)
@@ -75,13 +75,13 @@ class FiniteChain:
 class BoxedChain(Odoni):
     """A finite chain over one batch of boxes."""
 
-    def __init__(self, chain: FiniteChain, terms: Sequence[Form], boxes: int) -> None:
+    def __init__(self, chain: FiniteChain, terms: Sequence[AffineForm], boxes: int) -> None:
         may_be_positive = stacked(terms, "high", boxes) > 0
         reached = chain.reached(may_be_positive[:, :1] if may_be_positive.all() else may_be_positive)
         super().__init__(chain.poisson, terms, boxes, reached)
         self._undefined = chain.undefined(terms, boxes)
 
-    def mean(self, reward: Reward) -> Form:
+    def mean(self, reward: Reward) -> AffineForm:
         least, most = reward.values[:, :, None]
         limits = intervals.between(
             np.where(self.reached, least, np.inf).min(axis=0), np.where(self.reached, most, -np.inf).max(axis=0)

@@ -13,12 +13,13 @@ from optq.problem.problem import Problem
 from optq.problem.question import Trace
 from optq.problem.scope import Scope
 from optq.proof.branches import Script, ScriptedGraph
-from optq.proof.expression import Node, Unprovable
-from optq.proof.meanings import NoMeaning
+from optq.proof.formulas import Unprovable
 from optq.proof.piece import Piece
 from optq.proof.requirements import Requirement
+from optq.proof.translation import NoErrorBound
 from optq.proof.users_code import UsersCode
 from optq.table import settings
+from optq.tracing.graph import Node
 from optq.tracing.symbol import Untraceable
 
 WORK_PER_TRACE = 2_000.0
@@ -83,7 +84,7 @@ class Cover:
             try:
                 others, is_possible = graph.other_scripts()
                 piece = self._piece(graph, trace, design) if is_possible else None
-            except NoMeaning:
+            except NoErrorBound:
                 raise Unprovable(_without_meaning(graph, trace)) from None
             except Untraceable as reason:
                 raise Unprovable(f"the model {reason}") from None
@@ -170,8 +171,7 @@ def _is_unequal(node: Node) -> bool:
 
 def _without_meaning(graph: ScriptedGraph, trace: Trace) -> str:
     """Names what cannot be enclosed."""
-    applied: dict = graph.applied
-    for (function, *_), symbol in applied.items():
+    for (function, *_), symbol in graph.applied.items():
         if not _can_read(graph, symbol):
             return f"optq has no bounds for the function {getattr(function, '__name__', function)}"
     names = [name for name, measure in trace.measures.items() if not _can_read(graph, measure)]
@@ -185,6 +185,6 @@ def _without_meaning(graph: ScriptedGraph, trace: Trace) -> str:
 def _can_read(graph: ScriptedGraph, value: object) -> bool:
     try:
         graph.read(value)
-    except NoMeaning:
+    except NoErrorBound:
         return False
     return True

@@ -11,21 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from optq.proof import forms, functions, intervals
+from optq.proof import affine, functions, intervals
+from optq.proof.affine import EVERYWHERE, NOWHERE, AffineForm, chosen, either, flat
 from optq.proof.chains import BoxedChain
-from optq.proof.expression import Node, in_order
-from optq.proof.forms import EVERYWHERE, NOWHERE, Form, chosen, either, flat
 from optq.proof.intervals import NOT_NEGATIVE, Interval
 from optq.proof.poles import near_one
-from optq.proof.queues import BoxedQueue
+from optq.proof.qbd import BoxedQueue
 from optq.proof.relaxation import Margin
 from optq.proof.special import FURTHER_FUNCTIONS, unit_tail
+from optq.tracing.graph import Node, in_order
 
 COMPARISONS = ("less", "less_equal", "equal")
 STEPS = (*COMPARISONS, "floor", "minimum", "maximum", "absolute")
 SMOOTH: dict[str, Any] = {
-    "add": Form.__add__,
-    "subtract": Form.__sub__,
+    "add": AffineForm.__add__,
+    "subtract": AffineForm.__sub__,
     "divide": functions.divide,
     "power": functions.power,
     "sqrt": functions.sqrt,
@@ -78,10 +78,10 @@ class Enclosure:
     def _enclosed(self, node: Node) -> Any:
         operation = node.operation
         if operation == "constant":
-            return forms.constant(node.detail, self.variables, self.sides)
+            return affine.constant(node.detail, self.variables, self.sides)
         if operation in ("input", "position"):
             side = self.axes[node.detail] if operation == "input" else self.variables - 1
-            return forms.variable(self.boxes[:, side], side, self.variables, self.sides)
+            return affine.variable(self.boxes[:, side], side, self.variables, self.sides)
         if operation == "integral":
             return self._integral(*node.operands)
         operands = [self.found[operand] for operand in node.operands]
@@ -91,36 +91,36 @@ class Enclosure:
             return self._comparison(node, *operands)
         return getattr(self, f"_{operation}")(node, *operands)
 
-    def _multiply(self, _: Node, a: Form, b: Form) -> Form:
+    def _multiply(self, _: Node, a: AffineForm, b: AffineForm) -> AffineForm:
         return functions.square(a) if a is b else a * b
 
-    def _not_negative(self, _: Node, x: Form) -> Form:
+    def _not_negative(self, _: Node, x: AffineForm) -> AffineForm:
         return x.within(NOT_NEGATIVE)
 
-    def _near_one(self, node: Node, margin: Form, *terms: Form) -> Form:
+    def _near_one(self, node: Node, margin: AffineForm, *terms: AffineForm) -> AffineForm:
         return near_one(node.detail, margin, terms)
 
-    def _unit_tail(self, node: Node, x: Form) -> Form:
+    def _unit_tail(self, node: Node, x: AffineForm) -> AffineForm:
         self.work += WORK_PER_TRANSFORM * len(x.low)
         return unit_tail(x, *node.detail)
 
-    def _chain(self, node: Node, *terms: Form) -> BoxedChain | BoxedQueue:
+    def _chain(self, node: Node, *terms: AffineForm) -> BoxedChain | BoxedQueue:
         return node.detail.boxed(terms, self.count)
 
-    def _mean(self, node: Node, chain: BoxedChain | BoxedQueue) -> Form:
+    def _mean(self, node: Node, chain: BoxedChain | BoxedQueue) -> AffineForm:
         mean = chain.mean(node.detail)
         self.work += WORK_PER_CHAIN + WORK_PER_FACTOR_ENTRY * chain.work
         chain.work = 0.0
         return mean
 
-    def _where(self, _: Node, condition: Form, yes: Form, no: Form) -> Form:
+    def _where(self, _: Node, condition: AffineForm, yes: AffineForm, no: AffineForm) -> AffineForm:
         is_true = (condition.low > 0) | (condition.high < 0) | (condition.undefined == EVERYWHERE)
         is_false = ~condition.range.any(axis=0) & (condition.undefined == NOWHERE)
         if (is_true | is_false).all():
             return chosen(is_true, yes, no)
         return chosen(is_true, yes, chosen(is_false, no, either(yes, no, condition.shares)))
 
-    def _comparison(self, node: Node, a: Form, b: Form) -> Form:
+    def _comparison(self, node: Node, a: AffineForm, b: AffineForm) -> AffineForm:
         """A comparison with NaN is false."""
         room, undefined = b - a, np.maximum(a.undefined, b.undefined)
         if node.operation == "less":
@@ -140,7 +140,7 @@ class Enclosure:
             self._margin(-room, is_assumed & (low == 0) & is_defined)
         return flat(truth, self.variables, self._shares(node, room, is_defined))
 
-    def _floor(self, node: Node, x: Form) -> Form:
+    def _floor(self, node: Node, x: AffineForm) -> AffineForm:
         possible, is_defined = np.floor(x.range), x.undefined == NOWHERE
         low, high = whole = self._case(node, possible, is_defined)
         self._margin(x - self._numbers(low), low > possible[0])
@@ -148,7 +148,7 @@ class Enclosure:
         level = replace(flat(whole, self.variables, self._shares(node, x, is_defined)), undefined=x.undefined)
         return chosen(high - low <= 1, level, x.mapped(1.0, -0.5, 0.5, whole))
 
-    def _maximum(self, node: Node, a: Form, b: Form) -> Form:
+    def _maximum(self, node: Node, a: AffineForm, b: AffineForm) -> AffineForm:
         lead = a - b
         undefined = np.maximum(a.undefined, b.undefined)
         possible = intervals.between(lead.low >= 0, (lead.low >= 0) | (lead.high > 0))
@@ -163,10 +163,10 @@ class Enclosure:
         found = found.within(np.maximum(a.range, b.range))
         return replace(found, undefined=undefined)
 
-    def _minimum(self, node: Node, a: Form, b: Form) -> Form:
+    def _minimum(self, node: Node, a: AffineForm, b: AffineForm) -> AffineForm:
         return -self._maximum(node, -a, -b)
 
-    def _absolute(self, node: Node, x: Form) -> Form:
+    def _absolute(self, node: Node, x: AffineForm) -> AffineForm:
         return replace(self._maximum(node, x, -x).within(NOT_NEGATIVE), undefined=x.undefined)
 
     def _case(self, node: Node, possible: Interval, is_defined: np.ndarray) -> Interval:
@@ -184,21 +184,21 @@ class Enclosure:
             self.boxes[:, self.steps[node]] = np.where(is_defined, both, assumed)
         return both
 
-    def _shares(self, node: Node, argument: Form, is_defined: np.ndarray) -> np.ndarray:
+    def _shares(self, node: Node, argument: AffineForm, is_defined: np.ndarray) -> np.ndarray:
         """Which sides to blame for a step that runs through a box."""
         if node not in self.steps:
             return argument.shares
         return np.where(is_defined, np.eye(self.sides)[:, [self.steps[node]]], argument.shares)
 
-    def _margin(self, form: Form, applies: np.ndarray) -> None:
+    def _margin(self, form: AffineForm, applies: np.ndarray) -> None:
         applies = applies & (form.low <= 0) & ~self.excluded
         if applies.any():
             self.margins.append(Margin(form, applies))
 
-    def _numbers(self, values: np.ndarray) -> Form:
+    def _numbers(self, values: np.ndarray) -> AffineForm:
         return flat(intervals.between(values, values), self.variables, np.zeros((self.sides, 1)))
 
-    def _integral(self, integrand: Node) -> Form:
+    def _integral(self, integrand: Node) -> AffineForm:
         """Each panel of [0, 1] makes a box with one more side. The plane's slope along that side integrates to 0."""
         moving: set[Node] = set()
         nodes = in_order([integrand])
@@ -213,7 +213,7 @@ class Enclosure:
                 break
         return total
 
-    def _by_panels(self, integrand: Node, moving: list[Node], panels: int) -> tuple[Form, np.ndarray]:
+    def _by_panels(self, integrand: Node, moving: list[Node], panels: int) -> tuple[AffineForm, np.ndarray]:
         """The integral, and the part of its error that narrower panels would remove."""
         position = self.variables - 1
         edges = (np.arange(panels + 1) / panels) ** 2  # exact, and narrow near 0, where a pole may be close
@@ -222,10 +222,10 @@ class Enclosure:
         inner = Enclosure(boxes, self.axes, self.variables, {}, {}, self.gap)
         needed = {integrand, *(operand for user in moving for operand in user.operands)}
         for node in needed.difference(moving):
-            inner.found[node] = forms.repeated(self.found[node], self.count, panels)
+            inner.found[node] = affine.repeated(self.found[node], self.count, panels)
         inner.add(moving)
         self.work += inner.work
-        total = forms.weighted_sum(inner.found[integrand], np.diff(edges), self.count)
+        total = affine.weighted_sum(inner.found[integrand], np.diff(edges), self.count)
         of_panels = total.blame[position].copy()
         total.slopes[position] = total.blame[position] = 0
         return total, of_panels

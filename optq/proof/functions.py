@@ -9,38 +9,38 @@ from collections.abc import Callable
 import numpy as np
 
 from optq.proof import intervals
-from optq.proof.forms import EVERYWHERE, NOWHERE, PERHAPS, Form, chosen, either, flat
+from optq.proof.affine import EVERYWHERE, NOWHERE, PERHAPS, AffineForm, chosen, either, flat
 from optq.proof.intervals import LIBRARY_ERROR, NOT_NEGATIVE, Interval
 
 Curve = Callable[[np.ndarray], np.ndarray]
 
 
-def exp(x: Form) -> Form:
+def exp(x: AffineForm) -> AffineForm:
     return monotone(x, np.exp, np.exp)
 
 
-def expm1(x: Form) -> Form:
+def expm1(x: AffineForm) -> AffineForm:
     return monotone(x, np.expm1, np.exp)
 
 
-def log(x: Form) -> Form:
+def log(x: AffineForm) -> AffineForm:
     return monotone(from_least(x, 0.0), np.log, np.reciprocal)
 
 
-def log1p(x: Form) -> Form:
+def log1p(x: AffineForm) -> AffineForm:
     return monotone(from_least(x, -1.0), np.log1p, lambda at: 1 / (1 + at))
 
 
-def sqrt(x: Form) -> Form:
+def sqrt(x: AffineForm) -> AffineForm:
     return monotone(from_least(x, 0.0), np.sqrt, lambda at: 0.5 / np.sqrt(at))
 
 
-def square(x: Form) -> Form:
+def square(x: AffineForm) -> AffineForm:
     size = intervals.magnitude(x.range)
     return _curved(x, np.square, lambda at: 2 * at, x.range.mean(axis=0), intervals.multiply(size, size))
 
 
-def absolute(x: Form) -> Form:
+def absolute(x: AffineForm) -> AffineForm:
     """Across 0, |x| lies between its chord and the parallel line through the origin."""
     low, high = x.range
     slope = np.clip((high + low) / (high - low), -1, 1)
@@ -49,7 +49,7 @@ def absolute(x: Form) -> Form:
     return chosen(low >= 0, x, chosen(high <= 0, -x, across))
 
 
-def divide(a: Form, b: Form) -> Form:
+def divide(a: AffineForm, b: AffineForm) -> AffineForm:
     """a/b = q + (a − q·b)/b for any q. With q the quotient at the centre, what a and b share cancels first."""
     limits = intervals.divide(a.range, b.range)
     inverse = _reciprocal(b)
@@ -66,7 +66,7 @@ def divide(a: Form, b: Form) -> Form:
     return found.undefined_if((undefined > NOWHERE) | _holds(b, 0), (undefined == EVERYWHERE) | is_zero_over_zero)
 
 
-def power(base: Form, exponent: Form) -> Form:
+def power(base: AffineForm, exponent: AffineForm) -> AffineForm:
     """A negative base has a power only for a whole exponent, whose parity gives the sign."""
     may_be_whole = np.floor(exponent.high) >= exponent.low
     base = chosen(may_be_whole, base, from_least(base, 0.0))
@@ -85,40 +85,40 @@ def power(base: Form, exponent: Form) -> Form:
     return found
 
 
-def from_least(x: Form, least: float) -> Form:
+def from_least(x: AffineForm, least: float) -> AffineForm:
     """x, as the argument of a function that is NaN below `least`."""
     if (x.low >= least).all():
         return x
     return x.within(intervals.between(least, np.inf)).undefined_if(x.low < least)
 
 
-def _holds(x: Form, value: float) -> np.ndarray:
+def _holds(x: AffineForm, value: float) -> np.ndarray:
     return (x.low <= value) & (value <= x.high)
 
 
-def _reciprocal(x: Form) -> Form:
+def _reciprocal(x: AffineForm) -> AffineForm:
     low, high = x.range
     at = np.where(low * high > 0, np.sign(low) * np.sqrt(low * high), np.nan)  # its tangent is parallel to the chord
     limits = intervals.divide(np.ones((2, 1)), x.range)
     return _curved(x, np.reciprocal, lambda at: -1 / (at * at), at, limits)
 
 
-def _power_of_size(size: Form, exponent: Form) -> Form:
+def _power_of_size(size: AffineForm, exponent: AffineForm) -> AffineForm:
     is_fixed = (exponent.low == exponent.high) & (exponent.undefined == NOWHERE)
     p = exponent.low
     fixed = monotone(size, lambda at: np.abs(at) ** p, lambda at: p * at**p / at)
     return fixed if is_fixed.all() else chosen(is_fixed, fixed, exp(exponent * log(size)))
 
 
-def monotone(x: Form, function: Curve, derivative: Curve, error: float = LIBRARY_ERROR) -> Form:
+def monotone(x: AffineForm, function: Curve, derivative: Curve, error: float = LIBRARY_ERROR) -> AffineForm:
     """A function that is monotone, and convex or concave. `error` is the relative one of the two that are given."""
     ends = function(x.range + 0.0)  # adding 0 turns −0 into 0
     return _curved(x, function, derivative, x.range.mean(axis=0), intervals.from_library(ends, error), error)
 
 
 def _curved(
-    x: Form, function: Curve, derivative: Curve, at: np.ndarray, limits: Interval, error: float = LIBRARY_ERROR
-) -> Form:
+    x: AffineForm, function: Curve, derivative: Curve, at: np.ndarray, limits: Interval, error: float = LIBRARY_ERROR
+) -> AffineForm:
     """A convex or concave function of x whose range is `limits`, by its tangent `at` a point of x's range."""
     at = np.clip(at, x.low, x.high)
     slope = derivative(at)

@@ -10,7 +10,8 @@ from itertools import accumulate, zip_longest
 from math import isfinite
 from typing import NamedTuple
 
-from optq.proof.expression import Builder, Node, in_order
+from optq.proof.formulas import Builder
+from optq.tracing.graph import Node, in_order
 
 MAX_DEGREE = 400
 

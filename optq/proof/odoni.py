@@ -19,7 +19,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from optq.proof.forms import NOWHERE, ROUNDINGS, Form, settled
+from optq.proof.affine import NOWHERE, ROUNDINGS, AffineForm, settled
 from optq.proof.intervals import EPSILON, EVERYTHING, UNDERFLOW, Interval
 
 LEAK = 1e-15  # of each state's rates, so that the equations have a solution even with several closed classes
@@ -64,7 +64,7 @@ class Solution(NamedTuple):
 class Odoni:
     """Poisson's equation for rates whose terms are forms. Arrays run over rows or transitions first."""
 
-    def __init__(self, poisson: Poisson, terms: Sequence[Form], boxes: int, reached: np.ndarray) -> None:
+    def __init__(self, poisson: Poisson, terms: Sequence[AffineForm], boxes: int, reached: np.ndarray) -> None:
         """`reached` (rows, boxes) is false for the states that no design of a box ever enters."""
         self.poisson, self.boxes, self.reached = poisson, boxes, reached
         term, coefficient = poisson.term, poisson.coefficient[:, None]
@@ -127,7 +127,7 @@ class Odoni:
         gains, bias = self.bias(rewards)
         return Solution(gains, times(self.poisson.differences, bias), 0.0)
 
-    def gains(self, reward: Reward, given_steps: np.ndarray | None = None) -> list[Form]:
+    def gains(self, reward: Reward, given_steps: np.ndarray | None = None) -> list[AffineForm]:
         """Forms such that the reward's mean is the sum of each times the mean of its basis.
 
         `given_steps` are the changes along the transitions of a part of h that is not solved for.
@@ -203,7 +203,7 @@ class Odoni:
         return worst
 
 
-def stacked(terms: Sequence[Form], field: str, boxes: int) -> np.ndarray:
+def stacked(terms: Sequence[AffineForm], field: str, boxes: int) -> np.ndarray:
     """One field of each of some forms, as an array (terms, …, boxes)."""
     arrays = [getattr(term, field) for term in terms]
     return np.array([np.broadcast_to(array, (*array.shape[:-1], boxes)) for array in arrays])

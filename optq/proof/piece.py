@@ -6,16 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from optq.problem.variables import Variable
+from optq.proof.affine import EVERYWHERE, AffineForm
 from optq.proof.boxes import Boxes, Sides
 from optq.proof.enclosure import STEPS, Enclosure
-from optq.proof.expression import Builder, Node, in_order
-from optq.proof.forms import EVERYWHERE, Form
+from optq.proof.formulas import Builder
 from optq.proof.geometric_sums import with_sums_written_out
 from optq.proof.intervals import UNDERFLOW
 from optq.proof.poles import with_poles_cancelled
 from optq.proof.relaxation import Margin, Relaxed, relax
 from optq.proof.requirements import Requirement, margin_of, simplified
 from optq.proof.tightening import with_branches_apart, with_means_merged
+from optq.tracing.graph import Node, in_order
 
 MAX_STEPS = 24  # any more are enclosed as they are, without cases
 MAX_NUMBERS = 30_000_000  # that one batch may hold at a time
@@ -96,7 +97,7 @@ class Piece:
         """Whether plain floats might raise an error for some design, by failing a check or by dividing by 0."""
         enclosure = self._enclosure(self.sides.whole().limits, {}, {}, 1.0)
         enclosure.add(self._nodes)
-        is_defined = not any(form.undefined.any() for form in enclosure.found.values() if isinstance(form, Form))
+        is_defined = not any(form.undefined.any() for form in enclosure.found.values() if isinstance(form, AffineForm))
         passes = all(self._doubted.isdisjoint(simplified(self._make, check)) for check in checks)
         return not (is_defined and passes)
 
@@ -129,10 +130,10 @@ class Piece:
         return designs
 
 
-def _urgency(cost: Form, margins: Sequence[Margin], relaxed: Relaxed, target: float) -> np.ndarray:
+def _urgency(cost: AffineForm, margins: Sequence[Margin], relaxed: Relaxed, target: float) -> np.ndarray:
     """About how much of the bound's shortfall each side causes."""
 
-    def causes(form: Form) -> np.ndarray:
+    def causes(form: AffineForm) -> np.ndarray:
         return form.blame + SLOPE_SHARE * np.nan_to_num(form.radius, posinf=0.0) * form.shares
 
     urgency = causes(cost)

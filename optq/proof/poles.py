@@ -15,10 +15,11 @@ from typing import NamedTuple
 import numpy as np
 
 from optq.proof import intervals
+from optq.proof.affine import AffineForm, flat
 from optq.proof.algebra import Powers, Term, combined, ratio_of
-from optq.proof.expression import Builder, Node, in_order
-from optq.proof.forms import Form, flat
+from optq.proof.formulas import Builder
 from optq.proof.intervals import EPSILON, OUTWARD
+from optq.tracing.graph import Node, in_order
 
 MAX_POWER = 8
 SLIVER = 1e-13  # a margin below this share of its terms is lost in the rounding of their constants
@@ -113,7 +114,7 @@ def _as_multiple(make: Builder, divisor: Node, margins: Sequence[Node]) -> Facto
     return None
 
 
-def near_one(mismatch: float, margin: Form, terms: Sequence[Form]) -> Form:
+def near_one(mismatch: float, margin: AffineForm, terms: Sequence[AffineForm]) -> AffineForm:
     """The margin with each of its terms changed by at most that share, over the margin itself."""
     size = sum(intervals.magnitude(term.range)[1] for term in terms)
     error = mismatch * np.fmin(size / np.abs(margin.low), 1 / SLIVER) + 2 * EPSILON

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optq.proof.forms import Form
+from optq.proof.affine import AffineForm
 from optq.proof.intervals import EPSILON, UNDERFLOW
 
 TOLERANCE = 1e-11  # in rows that are scaled to length 1
@@ -21,7 +21,7 @@ FAR_ALONG_A_RAY = 1e12  # if the program has no solution, so large a step shows 
 class Margin(NamedTuple):
     """In the boxes where it `applies`, every design that matters has `form` ≥ 0."""
 
-    form: Form
+    form: AffineForm
     applies: np.ndarray
 
 
@@ -31,7 +31,7 @@ class Relaxed(NamedTuple):
     multipliers: np.ndarray  # (margins, boxes)
 
 
-def relax(cost: Form, margins: Sequence[Margin], boxes: int) -> Relaxed:
+def relax(cost: AffineForm, margins: Sequence[Margin], boxes: int) -> Relaxed:
     slopes = cost.slopes + np.zeros(boxes)
     bound, point = cost.low + np.zeros(boxes), -np.sign(slopes)
     if not margins or not len(slopes):

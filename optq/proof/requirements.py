@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from optq.proof.enclosure import COMPARISONS
-from optq.proof.expression import Builder, Node
+from optq.proof.formulas import Builder
+from optq.tracing.graph import Node
 
 
 class Requirement(NamedTuple):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from optq.proof import intervals
-from optq.proof.forms import Form, chosen, flat
+from optq.proof.affine import AffineForm, chosen, flat
 from optq.proof.functions import Curve, divide, exp, from_least, log, monotone, power
 from optq.proof.intervals import LIBRARY_ERROR, OUTWARD
 
@@ -19,7 +19,7 @@ POINTS_AT_A_TIME = 1_000  # each takes some hundred nodes of the rule
 CHANCES = np.array([[0.0], [1.0]])
 
 
-def _wave(x: Form, function: Curve, derivative: Curve, crest: float) -> Form:
+def _wave(x: AffineForm, function: Curve, derivative: Curve, crest: float) -> AffineForm:
     """A sine wave that is 1 at `crest`, by Taylor's bound. Between its crests and troughs, the ends give its range."""
     turns = (x.range - crest) / (2 * np.pi)
     first, last = turns + OUTWARD * LIBRARY_ERROR * (1 + np.abs(turns))
@@ -33,7 +33,7 @@ def _wave(x: Form, function: Curve, derivative: Curve, crest: float) -> Form:
     return x.mapped(slope, function(at) - slope * at, half_width**2 / 2 + rounding, np.clip(limits, -1, 1))
 
 
-def _s_shaped(x: Form, function: Curve, derivative: Curve, turn: np.ndarray | float = 0.0) -> Form:
+def _s_shaped(x: AffineForm, function: Curve, derivative: Curve, turn: np.ndarray | float = 0.0) -> AffineForm:
     """A monotone function that is steepest at `turn`. Across that, the mean value theorem gives the plane."""
     one_sided = monotone(x, function, derivative, SCIPY_ERROR)
     slopes = derivative(np.vstack(np.broadcast_arrays(x.low, turn, x.high)))
@@ -45,11 +45,11 @@ def _s_shaped(x: Form, function: Curve, derivative: Curve, turn: np.ndarray | fl
     return chosen((x.low >= turn) | (x.high <= turn), one_sided, across)
 
 
-def _sin(x: Form) -> Form:
+def _sin(x: AffineForm) -> AffineForm:
     return _wave(x, np.sin, np.cos, crest=np.pi / 2)
 
 
-def _cos(x: Form) -> Form:
+def _cos(x: AffineForm) -> AffineForm:
     return _wave(x, np.cos, lambda at: -np.sin(at), crest=0.0)
 
 
@@ -57,7 +57,7 @@ def _bell(at: np.ndarray) -> np.ndarray:
     return 2 / np.sqrt(np.pi) * np.exp(-at * at)
 
 
-def _incomplete_gamma(shape: Form, x: Form, function: Callable[..., np.ndarray], sign: float) -> Form:
+def _incomplete_gamma(shape: AffineForm, x: AffineForm, function: Callable[..., np.ndarray], sign: float) -> AffineForm:
     """The distribution of a gamma time, or with the `sign` −1 its survival. Its slope is ± the density."""
     a, x = shape.low, from_least(x, 0.0)
 
@@ -74,7 +74,7 @@ def _incomplete_gamma(shape: Form, x: Form, function: Callable[..., np.ndarray],
     return replace(found, undefined=np.maximum(x.undefined, shape.undefined)).undefined_if(~is_usual)
 
 
-def unit_tail(x: Form, time: Any, derivative: int) -> Form:
+def unit_tail(x: AffineForm, time: Any, derivative: int) -> AffineForm:
     """The tail transform of a time with a mean of 1, or with `derivative` 1 its slope.
 
     The rule that computes it adds up the transforms of fixed times, with positive weights. So for x ≥ 0 it is monotone,
@@ -94,7 +94,7 @@ def unit_tail(x: Form, time: Any, derivative: int) -> Form:
 
 
 # By their names as ufuncs.
-FURTHER_FUNCTIONS: dict[str, Callable[..., Form]] = {
+FURTHER_FUNCTIONS: dict[str, Callable[..., AffineForm]] = {
     "sin": _sin,
     "cos": _cos,
     "tan": lambda x: divide(_sin(x), _cos(x)),

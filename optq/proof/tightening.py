@@ -1,15 +1,16 @@
 """Rearranges formulas so that their enclosures are tighter. The functions that they stand for stay the same."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
-
-import numpy as np
+from typing import Any
 
 from optq.proof import intervals
-from optq.proof.expression import Builder, Node, in_order
+from optq.proof.formulas import Builder
 from optq.proof.intervals import Interval
 from optq.proof.odoni import Reward
+from optq.tracing.graph import Node, in_order
+from optq.tracing.linearity import CONSTANT, LinearAnalysis, LinearForm, unknowns_of
 
 
 def with_branches_apart(make: Builder, roots: Sequence[Node]) -> list[Node]:
@@ -39,53 +40,55 @@ def with_branches_apart(make: Builder, roots: Sequence[Node]) -> list[Node]:
     return make.replaced(roots, apart)
 
 
-class _Sum(NamedTuple):
-    """The mean of a reward in each of some chains, plus a rest."""
-
-    rewards: dict[Node, Interval]
-    rest: Node
-
-
 def with_means_merged(make: Builder, roots: Sequence[Node]) -> list[Node]:
     """A weighted sum of means is the mean of one reward. That takes one solve, and errors that cancel are not added."""
-    zero = make.number(0)
-    sums: dict[Node, _Sum] = {}
-    written: dict[Node, Node] = {}
+    analysis = _InMeans(make)
+    analysis.analyse(roots)
+    return [analysis.merged(root) for root in roots]
 
-    def whole(node: Node) -> Node:
-        if node not in written:
-            rewards, total = sums[node]
-            for chain, values in rewards.items():
-                if total.operation == "constant" and np.isfinite(total.detail):  # so 1 − availability is never negative
+
+class _InMeans(LinearAnalysis):
+    """The unknowns are the chains' distributions. A coefficient is a reward, as an interval for each state, and the
+    constant term is a node."""
+
+    def __init__(self, make: Builder) -> None:
+        super().__init__()
+        self._make, self.zero = make, make.number(0)
+        self._merged: dict[Node, Node] = {}
+
+    def merged(self, node: Node) -> Node:
+        """The node with one mean for each chain."""
+        if node not in self._merged:
+            make, form = self._make, self.forms[node]
+            total = form.get(CONSTANT, self.zero)
+            for chain in unknowns_of(form):
+                reward = form[chain]
+                if _is_finite_number(total):  # so 1 − availability is never negative
                     shift = total.detail * chain.detail.ones
-                    values, total = intervals.add(values, intervals.between(shift, shift)), zero
-                total = make("add", total, make("mean", chain, detail=Reward(values)))
-            written[node] = total
-        return written[node]
+                    reward, total = intervals.add(reward, intervals.between(shift, shift)), self.zero
+                total = make("add", total, make("mean", chain, detail=Reward(reward)))
+            self._merged[node] = total
+        return self._merged[node]
 
-    def scaled(part: _Sum, factor: float) -> _Sum:
-        times = intervals.between(factor, factor)
-        rewards = {chain: intervals.multiply(values, times) for chain, values in part.rewards.items()}
-        return _Sum(rewards, zero if part.rest is zero else make("multiply", make.number(factor), part.rest))
-
-    def as_sum(node: Node) -> _Sum:
-        parts = [sums[operand] for operand in node.operands]
+    def other_form(self, node: Node, parts: list[LinearForm]) -> LinearForm:
+        operands = [self.merged(operand) for operand in node.operands]
         if node.operation == "mean":
-            return _Sum({whole(node.operands[0]): node.detail.values}, zero)
-        if any(part.rewards for part in parts):
-            if node.operation in ("add", "subtract"):
-                left, right = parts
-                rewards = dict(left.rewards)
-                for chain, values in right.rewards.items():
-                    signed = values if node.operation == "add" else intervals.negate(values)
-                    rewards[chain] = intervals.add(rewards[chain], signed) if chain in rewards else signed
-                return _Sum(rewards, make.like(node, (left.rest, right.rest)))
-            if node.operation == "multiply":
-                for factor, part in zip(node.operands, parts[::-1]):
-                    if factor.operation == "constant" and np.isfinite(factor.detail):
-                        return scaled(part, factor.detail)
-        return _Sum({}, make.like(node, map(whole, node.operands)))
+            [chain] = operands
+            return {chain: node.detail.values}
+        return {CONSTANT: self._make.like(node, operands)}
 
-    for node in in_order(roots):
-        sums[node] = as_sum(node)
-    return [whole(root) for root in roots]
+    def can_scale_by(self, operation: str, constant: Node) -> bool:
+        return operation == "multiply" and _is_finite_number(constant)
+
+    def arithmetic(self, operation: str, *coefficients: Any) -> Node | Interval:
+        left, right = coefficients
+        if isinstance(left, Node) and isinstance(right, Node):
+            return self._make(operation, left, right)
+        if isinstance(right, Node):  # a number, by which a reward is multiplied
+            return intervals.multiply(left, intervals.between(right.detail, right.detail))
+        signed = right if operation == "add" else intervals.negate(right)
+        return signed if left is self.zero else intervals.add(left, signed)
+
+
+def _is_finite_number(node: Node) -> bool:
+    return node.operation == "constant" and math.isfinite(node.detail)

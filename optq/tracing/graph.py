@@ -1,4 +1,4 @@
-"""The record of a trace: the arithmetic that was done, and the branches that were taken."""
+"""The expression graph that traces, policies and proofs share, and its traversal in topological order."""
 
 import dataclasses
 import threading
@@ -32,15 +32,98 @@ class Call:
     `meaning` says what it computes, for code that reasons about a graph in place of running it.
     """
 
-    inputs: tuple[int, ...]
+    inputs: tuple["Node", ...]
     bind: Callable[[list[Any]], Batch]
     meaning: Any = None
 
 
-class Nodes:
-    """Nodes in the order that they were made. Equal nodes are stored once.
+class Node:
+    """An operation on other nodes. Besides the OPERATIONS, a trace has these:
 
-    A node is ("input", position), ("constant", number), ("output", call, key), or an operation and its operands.
+    - `input`, the input whose position is `detail`;
+    - `constant`, the number `detail`;
+    - `output`, a result of a `Call` on the operands. Its `detail` is the call and the result's key.
+
+    `index` is its position in its graph, which is after those of its operands.
+    """
+
+    __slots__ = ("detail", "index", "operands", "operation")
+
+    def __init__(self, operation: str, operands: tuple["Node", ...], detail: Any, index: int) -> None:
+        self.operation = operation
+        self.operands = operands
+        self.detail = detail
+        self.index = index
+
+    def is_number(self, value: float) -> bool:
+        return self.operation == "constant" and self.detail == value
+
+
+def in_order(roots: Iterable[Node], stop: Callable[[Node], bool] | None = None) -> list[Node]:
+    """The roots and all that they depend on, each after its operands.
+
+    A node at which it is told to `stop` is listed, but its operands are not visited. It does not recurse, since a sum
+    over the states of a chain can be nested a million deep.
+    """
+    order: list[Node] = []
+    seen: set[Node] = set()
+    stack: list[Any] = list(roots)[::-1]  # a None says that the operands of the node below it are done
+    while stack:
+        node = stack.pop()
+        if node is None:
+            order.append(stack.pop())
+        elif node not in seen:
+            seen.add(node)
+            if node.operands and not (stop and stop(node)):
+                stack += (node, None, *node.operands)
+            else:
+                order.append(node)
+    return order
+
+
+def inputs_behind(node: Node) -> set[int]:
+    """The positions of the inputs on which a node depends."""
+    return {behind.detail for behind in in_order([node]) if behind.operation == "input"}
+
+
+class ExpressionGraph:
+    """Makes nodes. Equal ones are one object, so that they are computed once and are known to be equal."""
+
+    def __init__(self) -> None:
+        self.nodes: list[Node] = []
+        self._made: dict[tuple[Any, ...], Node] = {}
+
+    def node(self, operation: str, *operands: Node, detail: Any = None) -> Node:
+        key = (operation, operands, detail)
+        node = self._made.get(key)
+        if node is None:
+            node = self._made[key] = Node(operation, operands, detail, len(self.nodes))
+            self.nodes.append(node)
+        return node
+
+    def number(self, value: float) -> Node:
+        return self.node("constant", detail=float(value))
+
+    def product(self, left: Node, right: Node) -> Node:
+        """The same node for a·b as for b·a."""
+        if left.index > right.index:
+            left, right = right, left
+        return self.node("multiply", left, right)
+
+    def like(self, node: Node, operands: Iterable[Node]) -> Node:
+        """The same operation on other operands."""
+        return self.node(node.operation, *operands, detail=node.detail)
+
+    def replaced(self, roots: Sequence[Node], rule: Callable[[Node], Node]) -> list[Node]:
+        """The roots with `rule` applied to every node, from the leaves up."""
+        new: dict[Node, Node] = {}
+        for node in in_order(roots):
+            new[node] = rule(self.like(node, (new[operand] for operand in node.operands)))
+        return [new[root] for root in roots]
+
+
+class BranchingGraph(ExpressionGraph):
+    """A graph that also records the branches that the traced code takes.
 
     With a `pilot`, which is one design's inputs, code may branch on a node: it goes the way that it would for the
     pilot, and the trace then holds only for the designs that go the same way.
@@ -48,31 +131,18 @@ class Nodes:
 
     def __init__(self, pilot: Sequence[float] | None = None, whole: Iterable[int] = ()) -> None:
         """`whole` are the positions of the inputs that stand for ints."""
-        self.nodes: list[tuple[Any, ...]] = []
+        super().__init__()
         self.pilot, self.whole = pilot, frozenset(whole)
-        self.branches: dict[int, bool] = {}  # whether each node that was branched on is other than 0
+        self.branches: dict[Node, bool] = {}  # whether each node that was branched on is other than 0
         self.refusal: Untraceable | None = None  # kept, since a bare `except` may swallow it
         self.lock = threading.RLock()  # for steps that trace further while a program runs
-        self._index: dict[tuple[Any, ...], int] = {}
-        self._at_pilot: dict[int, float] = {}
-
-    def node(self, *entry: Any) -> int:
-        found = self._index.setdefault(entry, len(self.nodes))
-        if found == len(self.nodes):
-            self.nodes.append(entry)
-        return found
-
-    def operands(self, node: int) -> Sequence[int]:
-        operation, *details = self.nodes[node]
-        if operation == "output":
-            return details[0].inputs
-        return () if operation in ("input", "constant") else details
+        self._at_pilot: dict[Node, float] = {}
 
     def refuse(self, reason: str) -> NoReturn:
         self.refusal = Untraceable(reason)
         raise self.refusal
 
-    def branch(self, node: int) -> bool:
+    def branch(self, node: Node) -> bool:
         if node not in self.branches:
             self.branches[node] = self.at_pilot(node, BRANCHES) != 0
         return self.branches[node]
@@ -81,36 +151,28 @@ class Nodes:
         """From now on no new branch can be taken, since programs have been made that would not test it."""
         self.pilot = None
 
-    def at_pilot(self, wanted: int, reason: str) -> float:
-        """A node's value for the pilot design."""
+    def at_pilot(self, wanted: Node, reason: str) -> float:
+        """A node's value for the pilot design. Without a pilot, the trace is refused for this `reason`."""
         if self.pilot is None:
             self.refuse(reason)
         values = self._at_pilot
-        for node in sorted(self._behind(wanted, known=values)):
-            operation, *details = self.nodes[node]
-            operands = [values[operand] for operand in self.operands(node)]
-            if operation == "input":
-                values[node] = self.pilot[details[0]]
-            elif operation == "constant":
-                values[node] = details[0]
-            elif operation == "output":
-                call, key = details
-                values[node] = float(call.bind([key])(np.array(operands)[:, None])[0, 0])
+        for node in in_order([wanted], stop=values.__contains__):
+            if node in values:
+                continue
+            operands = [values[operand] for operand in node.operands]
+            if node.operation == "input":
+                values[node] = self.pilot[node.detail]
+            elif node.operation == "constant":
+                values[node] = node.detail
             else:
-                values[node] = float(getattr(np, operation)(*operands))
+                values[node] = float(function_of(node)(*operands))
         return values[wanted]
 
-    def inputs_behind(self, node: int) -> set[int]:
-        """The positions of the inputs on which a node depends."""
-        entries = (self.nodes[behind] for behind in self._behind(node, known=()))
-        return {details[0] for operation, *details in entries if operation == "input"}
 
-    def _behind(self, node: int, known: Any) -> set[int]:
-        found: set[int] = set()
-        waiting = [node]
-        while waiting:
-            node = waiting.pop()
-            if node not in found and node not in known:
-                found.add(node)
-                waiting += self.operands(node)
-        return found
+def function_of(node: Node) -> Callable[..., np.ndarray]:
+    """What computes an operation or an output from the values of its operands, which are arrays of one shape."""
+    if node.operation != "output":
+        return getattr(np, node.operation)
+    call, key = node.detail
+    batch = call.bind([key])
+    return lambda *inputs: batch(np.reshape(inputs, (len(inputs), -1))).reshape(np.shape(inputs[0]))

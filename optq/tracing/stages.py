@@ -6,11 +6,11 @@ is used again once its node's last reader has run.
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from operator import attrgetter
 
 import numpy as np
 
-from optq.tracing.graph import OPERATIONS
+from optq.tracing.graph import OPERATIONS, Node, in_order
 from optq.tracing.lanes import LANES
 from optq.tracing.symbol import Batch, Call, Graph
 from optq.tracing.tape import STEP, replay
@@ -23,13 +23,18 @@ _OPERANDS = 3  # of a step; unused ones name register 0
 
 
 class Stages:
-    """`outputs` holds the registers of the wanted nodes, and then of a witness: the least of the node `witness` and of
-    each call's answer."""
+    """`outputs` holds the register of each wanted node, and then that of a status.
 
-    def __init__(self, graph: Graph, wanted: list[int], witness: int) -> None:
-        self._graph = graph
-        self._results: dict[Call, list[int]] = {}  # the outputs of each call that are in use
-        order = self._needed_for([*wanted, witness])
+    The status is the least of `witness` and of each call's answer, so it shows any NaN or GAVE_UP among them.
+    """
+
+    def __init__(self, graph: Graph, wanted: list[Node], witness: Node) -> None:
+        order = sorted(in_order([*wanted, witness]), key=attrgetter("index"))
+        self._results: dict[Call, list[Node]] = {}  # the outputs of each call that are in use
+        for node in order:
+            if node.operation == "output":
+                call, _ = node.detail
+                self._results.setdefault(call, []).append(node)
         for results in self._results.values():
             witness = graph.node("minimum", witness, results[0])
             order.append(witness)
@@ -37,72 +42,46 @@ class Stages:
 
         self.stages: list[Stage] = []
         self.registers = len(graph.inputs)
-        self._register = {node: node for node in range(len(graph.inputs))}
+        self._register = {symbol.node: position for position, symbol in enumerate(graph.inputs)}
         self._free: list[int] = []
         self._steps: list[tuple[int, ...]] = []  # of the arithmetic since the last call
         self._constants: list[float] = []
         self._add_all(list(dict.fromkeys(order)), kept={*outputs, *self._register})
         self.outputs = np.array([self._register[node] for node in outputs])
 
-    def _needed_for(self, wanted: list[int]) -> list[int]:
-        """The nodes that `wanted` depends on, in order."""
-        needed = set(wanted)
-        waiting = list(needed)
-        while waiting:
-            node = waiting.pop()
-            operation, *details = self._graph.nodes[node]
-            if operation == "output":
-                call, _ = details
-                self._results.setdefault(call, []).append(node)
-            for operand in self._operands(node):
-                if operand not in needed:
-                    needed.add(operand)
-                    waiting.append(operand)
-        for results in self._results.values():
-            results.sort()
-        return sorted(needed)
+    def _operands(self, node: Node) -> Sequence[Node]:
+        if node.operation != "output":
+            return node.operands
+        call, _ = node.detail
+        runs_here = self._results[call][0] is node  # a call runs once, at the first of its outputs
+        return node.operands if runs_here else ()
 
-    def _operands(self, node: int) -> Sequence[int]:
-        operation, *details = self._graph.nodes[node]
-        if operation in ("input", "constant"):
-            return ()
-        if operation != "output":
-            return details
-        call, _ = details
-        runs_here = self._results[call][0] == node  # a call runs once, at the first of its outputs
-        return call.inputs if runs_here else ()
-
-    def _add_all(self, order: list[int], kept: set[int]) -> None:
+    def _add_all(self, order: list[Node], kept: set[Node]) -> None:
         last_reader = {operand: node for node in order for operand in self._operands(node)}
         for node in order:
             if node in self._register:
                 continue
             operands = self._operands(node)
             self._add(node, [self._register[operand] for operand in operands])
-            spent = {operand for operand in operands if last_reader[operand] == node} - kept
+            spent = {operand for operand in operands if last_reader[operand] is node and operand not in kept}
             self._free += [self._register[operand] for operand in spent]
         self._end_arithmetic()
 
-    def _add(self, node: int, sources: list[int]) -> None:
-        operation, *details = self._graph.nodes[node]
-        if operation == "output":
-            call, _ = details
+    def _add(self, node: Node, sources: list[int]) -> None:
+        if node.operation == "output":
+            call, _ = node.detail
             results = self._results[call]
-            function = call.bind([self._key_of(result) for result in results])
+            function = call.bind([key for _, key in (result.detail for result in results)])
             self._end_arithmetic()
             self.stages.append(_calling(function, sources, [self._allocate(result) for result in results]))
             return
-        if operation == "constant":
+        if node.operation == "constant":
             sources = [len(self._constants)]
-            self._constants.extend(details)
+            self._constants.append(node.detail)
         unused = [0] * (_OPERANDS - len(sources))
-        self._steps.append((_CODES[operation], self._allocate(node), *sources, *unused))
+        self._steps.append((_CODES[node.operation], self._allocate(node), *sources, *unused))
 
-    def _key_of(self, output: int) -> Any:
-        _, _, key = self._graph.nodes[output]
-        return key
-
-    def _allocate(self, node: int) -> int:
+    def _allocate(self, node: Node) -> int:
         if not self._free:
             self._free.append(self.registers)
             self.registers += 1

@@ -12,8 +12,8 @@ from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
-from optq.tracing.graph import GAVE_UP, OPERATIONS, Batch, Call, Nodes, Untraceable
-from optq.tracing.linear import Linear, kept_linear
+from optq.tracing.cancellation import Linear, kept_linear
+from optq.tracing.graph import GAVE_UP, OPERATIONS, Batch, BranchingGraph, Call, Node, Untraceable, inputs_behind
 
 __all__ = [
     "GAVE_UP", "OPERATIONS", "Batch", "Call", "Graph", "Number", "Symbol", "Untraceable", "batched", "deferred",
@@ -27,16 +27,16 @@ _ROUNDS = "rounds a real parameter"
 _MAY_RAISE = (np.divide, np.power)
 
 
-class Graph(Nodes):
+class Graph(BranchingGraph):
     """A trace, with a symbol for each of its inputs."""
 
     def __init__(self, inputs: int, pilot: Sequence[float] | None = None, whole: Iterable[int] = ()) -> None:
         super().__init__(pilot, whole)
-        self.inputs = [Symbol(self, self.node("input", i)) for i in range(inputs)]
+        self.inputs = [Symbol(self, self.node("input", detail=i)) for i in range(inputs)]
         self.conditions: list[Symbol] = []  # each is 1 for a valid design
         self.surroundings: Callable[[], AbstractContextManager[Any]] = nullcontext  # what the user's code is traced in
         self.catches_errors = False  # whether the user's code may do something else when arithmetic raises
-        self.applied: dict[Hashable, Symbol] = {}  # functions that are no operations, so that each runs once
+        self.applied: dict[tuple[Any, ...], Symbol] = {}  # functions that are no operations, so that each runs once
 
     @property
     def guards(self) -> list["Symbol"]:
@@ -56,15 +56,15 @@ class Graph(Nodes):
         if self.refusal:
             raise self.refusal
 
-    def of(self, value: Number) -> int:
+    def of(self, value: Number) -> Node:
         """The node of a number or a symbol."""
         if type(value) is not Symbol:
-            return self.node("constant", float(value))
+            return self.number(value)
         if value.graph is not self:
             self.refuse("keeps a rate from an earlier solve")
         if value.factor == 1:
             return value.node
-        return self.node("multiply", self.node("constant", value.factor), value.node)
+        return self.node("multiply", self.number(value.factor), value.node)
 
     def apply(self, operation: str, *operands: Number) -> "Symbol":
         return Symbol(self, self.node(operation, *map(self.of, operands)))
@@ -99,7 +99,7 @@ class Symbol:
 
     __slots__ = ("factor", "graph", "linear", "node")
 
-    def __init__(self, graph: Graph, node: int, factor: float = 1.0, linear: Linear | None = None) -> None:
+    def __init__(self, graph: Graph, node: Node, factor: float = 1.0, linear: Linear | None = None) -> None:
         self.graph = graph
         self.node = node
         self.factor = factor
@@ -114,8 +114,7 @@ class Symbol:
         if type(other) is Symbol:
             if other.graph is not self.graph:
                 return self._multiply(other)
-            node = self.graph.node("multiply", *sorted((self.node, other.node)))
-            product = Symbol(self.graph, node, self.factor * other.factor)
+            product = Symbol(self.graph, self.graph.product(self.node, other.node), self.factor * other.factor)
         elif not isinstance(other, _PLAIN):
             return NotImplemented
         elif not other:
@@ -222,7 +221,7 @@ class Symbol:
         return float
 
     def _is_whole(self) -> bool:
-        return bool(self.graph.whole) and self.graph.inputs_behind(self.node) <= self.graph.whole
+        return bool(self.graph.whole) and inputs_behind(self.node) <= self.graph.whole
 
 
 _AS_OPERATIONS: dict[str, Callable[..., Number]] = {
@@ -287,7 +286,7 @@ def deferred(
     """The outputs of a batched function by key: symbols if any input is one, or else computed as they are asked for."""
     if graph := graph_of(inputs):
         call = Call(tuple(map(graph.of, inputs)), bind, meaning)
-        return lambda key: Symbol(graph, graph.node("output", call, key))
+        return lambda key: Symbol(graph, graph.node("output", *call.inputs, detail=(call, key)))
     column = np.array(inputs, float)[:, None]
 
     @cache
@@ -304,7 +303,8 @@ def elementwise(function: Callable[..., Any], *operands: Number) -> Number:
         return function(*operands)
     key = (function, *map(graph.of, operands))
     if key not in graph.applied:
-        graph.applied[key] = batched(function, *(1.0 * operand for operand in operands))(0)
+        as_reals = (operand if type(operand) is Symbol else float(operand) for operand in operands)
+        graph.applied[key] = batched(function, *as_reals, meaning=function)(0)
     return graph.applied[key]
 
 

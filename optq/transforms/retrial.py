@@ -9,7 +9,7 @@ from optq import limits
 from optq.errors import at_key, notice
 from optq.model import Measures, Model, require_stable
 from optq.parameters import Kind, Range
-from optq.tracing.linear import with_complement
+from optq.tracing.cancellation import with_complement
 from optq.tracing.symbol import Number, Symbol, batched
 from optq.transforms.breakdown import FirstBreakdown
 from optq.transforms.inversion import coefficients

@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from optq.proof import forms, intervals
+from optq.proof import affine, intervals
 from optq.proof.enclosure import Enclosure
-from optq.proof.expression import Builder, in_order
+from optq.proof.formulas import Builder
 from optq.proof.poles import with_poles_cancelled
 from optq.proof.relaxation import Margin, relax
+from optq.tracing.graph import in_order
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # a search for a proof silences these itself
 
@@ -117,9 +118,9 @@ def check_random_formulas(seed):
                     continue
                 form, where = found[node], (seed, box, node.operation)
                 if mpmath.isnan(value):
-                    assert of_box(form.undefined, box) != forms.NOWHERE, where
+                    assert of_box(form.undefined, box) != affine.NOWHERE, where
                     continue
-                assert of_box(form.undefined, box) != forms.EVERYWHERE, where
+                assert of_box(form.undefined, box) != affine.EVERYWHERE, where
                 slack = 1e-50 * (1 + abs(value))
                 assert of_box(form.low, box) - slack <= value <= of_box(form.high, box) + slack, where
                 plane = mpmath.fdot(of_box(form.slopes, box).tolist(), t) + float(of_box(form.centre, box))
@@ -178,7 +179,7 @@ def test_the_relaxation_solves_each_box_s_linear_program():
     rng, count = np.random.default_rng(2), 60
 
     def plane():
-        return forms.settled(
+        return affine.settled(
             rng.normal(size=count), rng.normal(size=(3, count)), np.zeros(count), intervals.EVERYTHING,
             np.zeros((3, count)), np.zeros(1, int),
         )  # fmt: skip

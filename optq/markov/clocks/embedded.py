@@ -29,7 +29,7 @@ from optq.markov.states.rewards import Reward, Rewards
 from optq.markov.steady.graph import UNREACHED, classes
 from optq.markov.steady.long_run import long_run
 from optq.times.time import Time
-from optq.tracing.linear import Combination
+from optq.tracing.cancellation import Combination
 from optq.tracing.symbol import GAVE_UP, Batch, Number, Symbol, batched, where
 
 if TYPE_CHECKING:

@@ -16,7 +16,7 @@ from optq.markov.space import MTTF, RELIABILITY, UNRELIABILITY
 from optq.markov.states.rewards import Rewards
 from optq.measures import WORST_ERROR, Method
 from optq.model import FULL_LOAD, Stability, require_stable
-from optq.tracing.linear import Combination
+from optq.tracing.cancellation import Combination
 from optq.tracing.program import Program
 from optq.tracing.symbol import GAVE_UP, Batch, Graph, Number, Symbol, deferred, where
 

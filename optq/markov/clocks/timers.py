@@ -126,7 +126,7 @@ class Timers:
     def _pace(self, timer: Timer, fastest: dict[Any, Any]) -> Number:
         rates: list[Any] = []
         for term, size in fastest.items():
-            graph, node, is_positive = term or (None, 0, True)
-            rates.append(Symbol(graph, node, size if is_positive else -size) if graph else size)
+            graph, node, is_positive = term or (None, None, True)
+            rates.append(Symbol(graph, node, size if is_positive else -size) if graph and node else size)
         shortest = reduce(np.minimum, [self.timetable.times[name].mean for name, _ in timer])
         return (1 + HEADROOM) * reduce(np.maximum, rates) + HEADROOM * rate_of(shortest)

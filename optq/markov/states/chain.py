@@ -25,7 +25,7 @@ class Terms:
         """(coefficient, term) of a rate."""
         if type(rate) is not Symbol:
             return rate.item() if type(rate) is np.ndarray else rate, 0  # numpy.where gives an array
-        key = rate.node if rate.factor > 0 else -rate.node - 1  # a node's negative is a term of its own
+        key = rate.node.index if rate.factor > 0 else ~rate.node.index  # a node's negative is a term of its own
         if key not in self._index:
             self._index[key] = len(self.values)
             self.values.append(Symbol(rate.graph, rate.node, 1.0 if rate.factor > 0 else -1.0))

@@ -11,13 +11,13 @@ import numpy as np
 
 from optq.errors import InputError, in_user_code, shown
 from optq.markov.states.chain import Terms
-from optq.tracing.linear import Combination
-from optq.tracing.symbol import Graph, Number, Symbol, holds, is_number
+from optq.tracing.addends import Addends
+from optq.tracing.cancellation import Combination
+from optq.tracing.symbol import Number, Symbol, graph_of, holds, is_number
 
 # A reward over the states, as a sum of terms times vectors.
 Reward = list[tuple[Number, np.ndarray]]
 MANY_TERMS = 8  # with more, a reward such as a·n + b is taken apart, so as not to have a term for each state
-NESTED_PRODUCTS = 3  # that are multiplied out
 
 
 class Rewards:
@@ -92,9 +92,11 @@ class Rewards:
         terms = Terms()
         vectors: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(len(self._states)))
         takes_apart = len({value.node for value in values if type(value) is Symbol}) > MANY_TERMS
+        graph = graph_of(values)
+        sums = Addends(graph) if graph and takes_apart else None
         for state, value in zip(states.tolist(), values):
             if type(value) is Symbol:
-                addends = list(_addends(value.graph, value.node, value.factor)) if takes_apart else [value]
+                addends = sums.of(value) if sums else [value]
             elif is_number(value) and np.isfinite(float(value)):
                 addends = [value]
             else:
@@ -116,34 +118,3 @@ class Rewards:
             except Exception as error:
                 raise in_user_code(error, f"{method}({shown(state)})") from error
             yield found
-
-
-def _addends(graph: Graph, node: int, factor: float, depth: int = NESTED_PRODUCTS) -> Iterator[Number]:
-    """Numbers and symbols that add up to `factor` times a node."""
-    waiting = [(node, factor)]
-    while waiting:
-        node, factor = waiting.pop()
-        operation, *details = graph.nodes[node]
-        if operation == "constant":
-            yield factor * details[0]
-        elif operation in ("add", "subtract"):
-            left, right = details
-            waiting += [(left, factor), (right, factor if operation == "add" else -factor)]
-        elif operation == "multiply" and graph.nodes[details[0]][0] == "constant":
-            constant, other = details
-            waiting.append((other, factor * graph.nodes[constant][1]))
-        elif operation in ("multiply", "divide") and depth:
-            yield from (factor * addend for addend in _multiplied_out(graph, node, depth - 1))
-        else:
-            yield Symbol(graph, node, factor)
-
-
-def _multiplied_out(graph: Graph, node: int, depth: int) -> list[Number]:
-    """The addends of a product or a quotient, such as (a·n + b)·c or n·a / b."""
-    operation, left, right = graph.nodes[node]
-    lefts = list(_addends(graph, left, 1.0, depth))
-    divides = operation == "divide"
-    rights = [1.0 / Symbol(graph, right)] if divides else list(_addends(graph, right, 1.0, depth))
-    if len(lefts) * len(rights) > MANY_TERMS:
-        return [Symbol(graph, node)]
-    return [one * other for one in lefts for other in rights]

@@ -17,7 +17,7 @@ from optq.markov.process.reading import as_pairs
 from optq.markov.states.parts import part_at, parts
 from optq.markov.unbounded.geometric import POWERS
 from optq.markov.unbounded.levels import MAX_MOVES, Levels
-from optq.proof.expression import Unprovable
+from optq.proof.formulas import Unprovable
 from optq.tracing.symbol import Number, Symbol, Untraceable
 
 NEW_DICT = {dis.opmap[name] for name in ("BUILD_MAP", "MAP_ADD", "STORE_SUBSCR") if name in dis.opmap}
@@ -27,12 +27,12 @@ class Irregular(BaseException):
     """The code treats some high levels unlike others. It is no Exception, so that the model cannot swallow it."""
 
 
-def _comparison(compare: Callable[[Any, Any], bool]) -> Callable[["FarLevel", Any], Any]:
-    def method(self: "FarLevel", other: Any) -> Any:
+def _comparison(compare: Callable[[Any, Any], bool]) -> Callable[["SymbolicLevel", Any], Any]:
+    def method(self: "SymbolicLevel", other: Any) -> Any:
         if isinstance(other, float) and math.isinf(other):
             return compare(0, other)
         difference = self.__sub__(other)
-        if not isinstance(difference, FarLevel):
+        if not isinstance(difference, SymbolicLevel):
             return difference if difference is NotImplemented else compare(difference, 0)
         *lower, leading = difference.coefficients
         if Symbol in map(type, difference.coefficients) or any(leading * other < 0 for other in lower):
@@ -44,7 +44,7 @@ def _comparison(compare: Callable[[Any, Any], bool]) -> Callable[["FarLevel", An
     return method
 
 
-class FarLevel:
+class SymbolicLevel:
     """Σ coefficients[k]·uᵏ, for every whole u ≥ 0. It is never a constant, which is given as a plain number."""
 
     __array_ufunc__ = None  # so that a NumPy number leaves its arithmetic to this class
@@ -106,17 +106,17 @@ class FarLevel:
 
 
 def _is_number(value: Any) -> bool:
-    return isinstance(value, FarLevel | Symbol) or hasattr(value, "__float__")
+    return isinstance(value, SymbolicLevel | Symbol) or hasattr(value, "__float__")
 
 
 def _coefficients(value: Any) -> tuple[Number, ...]:
-    return value.coefficients if isinstance(value, FarLevel) else (value,)
+    return value.coefficients if isinstance(value, SymbolicLevel) else (value,)
 
 
 def _polynomial(coefficients: list[Number]) -> Any:
     while len(coefficients) > 1 and type(coefficients[-1]) is not Symbol and coefficients[-1] == 0:
         coefficients.pop()
-    return FarLevel(*coefficients) if len(coefficients) > 1 else coefficients[0]
+    return SymbolicLevel(*coefficients) if len(coefficients) > 1 else coefficients[0]
 
 
 def require_repeating(levels: Levels, least: int) -> None:
@@ -127,7 +127,7 @@ def require_repeating(levels: Levels, least: int) -> None:
     model = process = levels.reader.model
     while isinstance(model, Process):
         model = model.wrapped
-    level: Any = FarLevel(least, 1)
+    level: Any = SymbolicLevel(least, 1)
     try:
         for phase in levels.phases:
             _run(model, process.users_state(levels.state(phase, level)), level)
@@ -138,7 +138,7 @@ def require_repeating(levels: Levels, least: int) -> None:
         ) from None
 
 
-def _run(model: Any, state: Any, level: FarLevel) -> None:
+def _run(model: Any, state: Any, level: SymbolicLevel) -> None:
     [path] = [part.path for part in parts(state) if part.value is level]
     moves = list(islice(as_pairs(model.transitions(state)), MAX_MOVES))
     if len(moves) == MAX_MOVES:  # such as a batch without a largest size
@@ -148,7 +148,7 @@ def _run(model: Any, state: Any, level: FarLevel) -> None:
             continue
         of_rate = vars(rate).values() if hasattr(rate, "is_timed") else [rate]
         others = [part.value for part in parts(target) if part.path != path]
-        if any(isinstance(value, FarLevel) for value in (*of_rate, *others, part_at(target, path) - level)):
+        if any(isinstance(value, SymbolicLevel) for value in (*of_rate, *others, part_at(target, path) - level)):
             raise Irregular
     bool(model.is_up(state))
     if any(len(_coefficients(value)) > POWERS for value in model.rewards(state).values()):

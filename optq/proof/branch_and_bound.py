@@ -17,7 +17,7 @@ from optq.problem.problem import Problem
 from optq.progress import Wait, waiting
 from optq.proof.boxes import Boxes
 from optq.proof.cover import Cover
-from optq.proof.expression import Unprovable
+from optq.proof.formulas import Unprovable
 from optq.proof.piece import Examined, Piece
 from optq.results.proof import Ending, Proof
 

@@ -24,7 +24,7 @@ UNBOUNDED_BLAME = 1e30  # stands for an infinite error, and outweighs any finite
 
 
 @dataclass(frozen=True, eq=False)
-class Form:
+class AffineForm:
     """The last axis of each array runs over the boxes, or has length 1 if they are all alike.
 
     `blame` shares the error out among the sides of a box. It only guides the splitting, so it need not be exact.
@@ -70,11 +70,11 @@ class Form:
     def is_constant(self) -> bool:
         return self.range.shape[1] == 1 and self.low[0] == self.high[0] and not self.undefined.any()
 
-    def constant(self, value: float) -> "Form":
+    def constant(self, value: float) -> "AffineForm":
         """A number, as a form that goes with this one."""
         return constant(value, len(self.slopes), len(self.blame))
 
-    def within(self, limits: Interval) -> "Form":
+    def within(self, limits: Interval) -> "AffineForm":
         """With the knowledge that all the values that matter lie within `limits`. If none does, it is undefined."""
         low, high = narrowed = intervals.intersect(self.range, limits)
         is_empty = low > high
@@ -84,19 +84,19 @@ class Form:
             undefined=np.where(is_empty, EVERYWHERE, self.undefined),
         )
 
-    def narrowed(self, limits: Interval) -> "Form":
+    def narrowed(self, limits: Interval) -> "AffineForm":
         """With a range that is known by other means, and which replaces the plane where it is better."""
         limits = intervals.intersect(self.range, limits)
         return settled(self.centre, self.slopes, self.error, limits, self.blame, self.undefined)
 
-    def undefined_if(self, perhaps: np.ndarray | bool, surely: np.ndarray | bool = False) -> "Form":
+    def undefined_if(self, perhaps: np.ndarray | bool, surely: np.ndarray | bool = False) -> "AffineForm":
         found = np.where(surely, EVERYWHERE, np.where(perhaps, PERHAPS, NOWHERE))
         return replace(self, undefined=np.maximum(self.undefined, found))
 
-    def __neg__(self) -> "Form":
+    def __neg__(self) -> "AffineForm":
         return replace(self, centre=-self.centre, slopes=-self.slopes, range=intervals.negate(self.range))
 
-    def __add__(self, other: "Form") -> "Form":
+    def __add__(self, other: "AffineForm") -> "AffineForm":
         return settled(
             self.centre + other.centre,
             self.slopes + other.slopes,
@@ -106,10 +106,10 @@ class Form:
             np.maximum(self.undefined, other.undefined),
         )
 
-    def __sub__(self, other: "Form") -> "Form":
+    def __sub__(self, other: "AffineForm") -> "AffineForm":
         return self + -other
 
-    def __mul__(self, other: "Form") -> "Form":
+    def __mul__(self, other: "AffineForm") -> "AffineForm":
         limits = intervals.multiply(self.range, other.range)
         if self.is_constant and self.low[0] != 0:
             return other.mapped(self.low, 0.0, 0.0, limits)
@@ -131,7 +131,7 @@ class Form:
 
     def mapped(
         self, slope: np.ndarray | float, offset: np.ndarray | float, error: np.ndarray | float, limits: Interval
-    ) -> "Form":
+    ) -> "AffineForm":
         """g(f), given that g(x) is within `error` of slope·x + offset, and within `limits`, over this form's range."""
         steepness = np.abs(slope)
         return settled(
@@ -145,7 +145,7 @@ class Form:
         )
 
 
-def constant(value: float, variables: int, sides: int) -> Form:
+def constant(value: float, variables: int, sides: int) -> AffineForm:
     if np.isfinite(value):
         return flat(intervals.between(value, value), variables, np.zeros((sides, 1)))
     if np.isnan(value):
@@ -154,19 +154,19 @@ def constant(value: float, variables: int, sides: int) -> Form:
     return replace(flat(beyond, variables, np.zeros((sides, 1))), undefined=np.array([NOWHERE]))
 
 
-def variable(limits: Interval, position: int, variables: int, sides: int) -> Form:
+def variable(limits: Interval, position: int, variables: int, sides: int) -> AffineForm:
     """One of the variables, which runs between `limits`."""
     centre, half_width = _centred(limits)
     slopes = np.zeros((variables, len(centre)))
     slopes[position] = half_width
-    return Form(centre, slopes, np.zeros(len(centre)), limits, np.zeros((sides, 1)), np.zeros(1, int))
+    return AffineForm(centre, slopes, np.zeros(len(centre)), limits, np.zeros((sides, 1)), np.zeros(1, int))
 
 
-def flat(limits: Interval, variables: int, shares: np.ndarray) -> Form:
+def flat(limits: Interval, variables: int, shares: np.ndarray) -> AffineForm:
     """A function of which only the range is known. `shares` says which sides make it wide."""
     centre, half_width = _centred(limits)
     is_bounded = np.isfinite(half_width)
-    return Form(
+    return AffineForm(
         np.where(is_bounded, centre, 0.0),
         np.zeros((variables, len(centre))),
         np.where(is_bounded, half_width, np.inf),
@@ -183,8 +183,8 @@ def settled(
     limits: Interval,
     blame: np.ndarray,
     undefined: np.ndarray,
-    operands: tuple[Form, ...] = (),
-) -> Form:
+    operands: tuple[AffineForm, ...] = (),
+) -> AffineForm:
     """The form in which the plane has narrowed the interval, or the interval has replaced a plane that is worse."""
     rounding = (ROUNDINGS + len(slopes)) * EPSILON
     error = error + UNDERFLOW
@@ -193,7 +193,7 @@ def settled(
     low, high = narrowed = intervals.intersect(limits, centre + OUTWARD * reach)
     if (low > high).any():  # no design of the box meets what was assumed, so either enclosure will do
         low, high = narrowed = np.where(low > high, limits, narrowed)
-    plane = Form(centre, slopes, error, narrowed, blame, undefined)
+    plane = AffineForm(centre, slopes, error, narrowed, blame, undefined)
     is_useful = (error <= high - low) & (reach < np.inf)
     if is_useful.all():
         return plane
@@ -202,13 +202,13 @@ def settled(
     return chosen(is_useful, plane, replace(level, undefined=np.maximum(undefined, level.undefined)))
 
 
-def chosen(first: np.ndarray, a: Form, b: Form) -> Form:
-    """Form `a` in the boxes where `first` holds, and `b` in the others."""
+def chosen(first: np.ndarray, a: AffineForm, b: AffineForm) -> AffineForm:
+    """AffineForm `a` in the boxes where `first` holds, and `b` in the others."""
     if first.all():
         return a
     if not first.any():
         return b
-    return Form(
+    return AffineForm(
         np.where(first, a.centre, b.centre),
         np.where(first, a.slopes, b.slopes),
         np.where(first, a.error, b.error),
@@ -218,7 +218,7 @@ def chosen(first: np.ndarray, a: Form, b: Form) -> Form:
     )
 
 
-def either(a: Form, b: Form, shares: np.ndarray) -> Form:
+def either(a: AffineForm, b: AffineForm, shares: np.ndarray) -> AffineForm:
     """A function that equals `a` at some designs and `b` at the others. `shares` says which sides decide that."""
     apart = (np.abs(a.centre - b.centre) + np.abs(a.slopes - b.slopes).sum(axis=0)) / 2
     both = settled(
@@ -233,15 +233,15 @@ def either(a: Form, b: Form, shares: np.ndarray) -> Form:
     return found.undefined_if(np.maximum(a.undefined, b.undefined) > NOWHERE)
 
 
-def repeated(form: Form, boxes: int, times: int) -> Form:
+def repeated(form: AffineForm, boxes: int, times: int) -> AffineForm:
     """The form with each box repeated so many times."""
     if form.is_constant:
         return form
     arrays = (getattr(form, field.name) for field in fields(form))
-    return Form(*(np.broadcast_to(array, (*array.shape[:-1], boxes)).repeat(times, axis=-1) for array in arrays))
+    return AffineForm(*(np.broadcast_to(array, (*array.shape[:-1], boxes)).repeat(times, axis=-1) for array in arrays))
 
 
-def weighted_sum(form: Form, weights: np.ndarray, boxes: int) -> Form:
+def weighted_sum(form: AffineForm, weights: np.ndarray, boxes: int) -> AffineForm:
     """Adds up each run of len(weights) boxes. The weights are positive."""
 
     def runs(array: np.ndarray) -> np.ndarray:

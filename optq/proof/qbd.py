@@ -27,12 +27,12 @@ from scipy import sparse
 from optq.markov.unbounded.geometric import LevelMeans
 from optq.markov.unbounded.reduction import WITHIN
 from optq.proof import functions, intervals
+from optq.proof.affine import AffineForm, chosen
 from optq.proof.chains import FiniteChain
-from optq.proof.expression import Unprovable
-from optq.proof.far_level import require_repeating
-from optq.proof.forms import Form, chosen
+from optq.proof.formulas import Unprovable
 from optq.proof.intervals import NOT_NEGATIVE
 from optq.proof.odoni import Odoni, Poisson, Reward, Solution, times
+from optq.proof.symbolic_level import require_repeating
 
 MAX_STATES = 20_000  # below the seam
 STEP_WEIGHT = 8  # more than the weights with which any step adds up entries of h
@@ -63,7 +63,7 @@ class RepeatingQueue:
             raise Unprovable("a reward of the unbounded queue grows faster than its level")
         return vector[:size]
 
-    def boxed(self, terms: Sequence[Form], boxes: int) -> "BoxedQueue":
+    def boxed(self, terms: Sequence[AffineForm], boxes: int) -> "BoxedQueue":
         while True:
             boxed = BoxedQueue(self, terms, boxes)
             if boxed.is_seam_high_enough() or 2 * boxed.poisson.states > MAX_STATES:
@@ -128,7 +128,7 @@ class RepeatingQueue:
 class BoxedQueue(Odoni):
     """An unbounded queue over one batch of boxes. The enclosures hold for the stable designs."""
 
-    def __init__(self, queue: RepeatingQueue, terms: Sequence[Form], boxes: int) -> None:
+    def __init__(self, queue: RepeatingQueue, terms: Sequence[AffineForm], boxes: int) -> None:
         super().__init__(queue.poisson, terms, boxes, np.ones((len(queue.poisson.basis), 1), bool))
         self.queue, self._seam = queue, queue.seam
         self._undefined = queue.boundary.undefined(terms, boxes)
@@ -154,13 +154,13 @@ class BoxedQueue(Odoni):
         return bool((is_stable & (at_seam > allowed)).mean() < 0.5)
 
     @cached_property
-    def _mean_level(self) -> Form:
+    def _mean_level(self) -> AffineForm:
         variation, fall = self._variation, -self._drift
         # E[n]·fall = variation, and E[n] ≥ 0. So where the variation is positive, a stable design's fall is too.
         fall = chosen(variation.low > 0, fall.within(NOT_NEGATIVE), fall)
         return functions.divide(variation, fall).narrowed(NOT_NEGATIVE)
 
-    def mean(self, reward: Reward) -> Form:
+    def mean(self, reward: Reward) -> AffineForm:
         values = self.queue.on_rows(reward.values, self._seam)
         least_slope, most_slope = values[:, self.poisson.gain_of == 1]
         self._is_level_idle = not (least_slope.any() or most_slope.any())

@@ -1,4 +1,4 @@
-"""Keeps the digits of differences such as `1 - availability`.
+"""Avoids catastrophic cancellation in differences of means, such as `1 - availability`.
 
 A mean is linear: 1 − E[up] = E[1 − up]. The left side cancels to nothing below 1e-16, while the right side is a sum of
 small positive chances. So a mean remembers the reward that it is the mean of, sums and multiples of means remember
@@ -14,6 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from optq.tracing.linearity import is_linear
+
 
 @dataclass(frozen=True)
 class Named:
@@ -27,7 +29,10 @@ class Named:
 
 @dataclass(frozen=True)
 class Combination:
-    """A reward made of others by arithmetic. It can stand wherever a reward's key does."""
+    """A reward made of others by arithmetic. It can stand wherever a reward's key does.
+
+    It keeps the steps as they were written. Collected into coefficients, 1 − n/49 would not be exactly 0 at n = 49.
+    """
 
     operation: np.ufunc
     left: "Combination | Named | float"
@@ -84,7 +89,8 @@ def kept_linear(operation: np.ufunc, left: Any, right: Any, result: Any) -> Any:
         return with_complement(result, lambda: _complement_of_product(left, right, result), depth)
     if operation is np.power and left_form is not None:
         return with_complement(result, lambda: _complement_of_power(left, right, result), depth)
-    if not _is_linear(operation, left_form, right_form):
+    are_of_one_solve = means[0].mean_of is means[-1].mean_of
+    if not (are_of_one_solve and is_linear(operation.__name__, (left_form is not None, right_form is not None))):
         return result
     operands: list[Any] = []
     for side, form in ((left, left_form), (right, right_form)):
@@ -116,14 +122,6 @@ def _complement_of_power(base: Any, exponent: Any, power: Any) -> Any:
 def _near_one(shortfall: Any, complement: Any, whole: Any) -> Any:
     """`complement` where the `shortfall` from 1 is small, and elsewhere 1 − `whole` as it stands."""
     return np.where(np.absolute(shortfall) < NEAR_ONE, complement, np.subtract(1.0, whole))
-
-
-def _is_linear(operation: np.ufunc, left: Linear | None, right: Linear | None) -> bool:
-    if operation in (np.add, np.subtract):
-        return left is None or right is None or left.mean_of is right.mean_of
-    if operation is np.multiply:
-        return left is None or right is None
-    return operation is np.divide and right is None
 
 
 def _can_cancel(combination: Any) -> bool:

@@ -14,13 +14,14 @@ from scipy.sparse import csgraph
 from optq.markov.states.chain import Chain, labels
 from optq.proof import intervals
 from optq.proof.chains import FiniteChain
-from optq.proof.expression import Builder, Node
+from optq.proof.formulas import Builder
 from optq.proof.odoni import Reward
+from optq.tracing.graph import Node
 
 MAX_CLASSES = 50
 
 
-class Classes:
+class ClosedClasses:
     """Gives the means of a finite chain as nodes. `terms` are the nodes of its terms."""
 
     def __init__(self, make: Builder, chain: Chain, terms: Sequence[Node]) -> None:
