@@ -18,7 +18,7 @@ import numpy as np
 
 from optq.errors import InputError
 from optq.parameters import Checked, Field, Kind, annotations_of
-from optq.tracing.surroundings import Surroundings, in_cell
+from optq.tracing.introspection.surroundings import Surroundings, in_cell
 
 CALLED_BY_OPTQ = (
     "start", "transitions", "rewards", "is_up", "level", "derived", "measures", "measures_at", "measures_over",

@@ -26,8 +26,8 @@ from optq.model import (
     tell_of_approximation,
 )
 from optq.parameters import Kind, Positive, read_word
+from optq.tracing.introspection.surroundings import Surroundings
 from optq.tracing.program import Program
-from optq.tracing.surroundings import Surroundings
 from optq.tracing.symbol import Graph, Number, Untraceable
 
 

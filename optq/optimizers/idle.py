@@ -8,7 +8,7 @@ import numpy as np
 
 from optq.errors import OptqError, without_notices
 from optq.optimizers.objective import ProblemObjective
-from optq.tracing.surroundings import Surroundings
+from optq.tracing.introspection.surroundings import Surroundings
 
 POINTS = 9  # across a variable's range
 UNCHANGED = 1e-13  # a smaller share of a number is rounding

@@ -25,8 +25,8 @@ from optq.policy.state_space import BEYOND, MAX_OPTIONS, USUAL, StateSpace, firs
 from optq.problem.problem import Problem
 from optq.problem.question import Question
 from optq.table import settings
+from optq.tracing.introspection.stand_ins import standing_in
 from optq.tracing.linearity import CONSTANT
-from optq.tracing.stand_ins import standing_in
 from optq.tracing.symbol import Graph, Number, Symbol, Untraceable
 
 KEPT_ACTIONS = 4_096

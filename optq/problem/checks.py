@@ -15,7 +15,7 @@ from optq.problem.formula import Formula
 from optq.problem.posed import Posed
 from optq.problem.question import at_design
 from optq.problem.scope import Scope
-from optq.tracing.surroundings import Surroundings
+from optq.tracing.introspection.surroundings import Surroundings
 
 # Where in their ranges the reals and the counts are put. Small counts come first, since they are the quickest.
 TRIAL_POINTS = ((0.5, 0.0), (0.5, 0.5), (1.0, 1.0), (0.0, 0.0), (1.0, 0.0), (0.0, 1.0))

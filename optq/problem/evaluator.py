@@ -25,8 +25,8 @@ from optq.problem.outcomes import Outcomes
 from optq.problem.question import Answer, Question
 from optq.problem.shapes import Output, Path, Shapes
 from optq.progress import waiting
+from optq.tracing.introspection.surroundings import Surroundings
 from optq.tracing.lanes import least_of
-from optq.tracing.surroundings import Surroundings
 from optq.tracing.symbol import GAVE_UP, Untraceable
 
 UNFAITHFUL = "the model or cost gives other numbers on symbols, as `type(x)` or a caught exception can cause"

@@ -14,8 +14,8 @@ from optq.problem.definition import Definition
 from optq.problem.formula import Formula
 from optq.problem.outcomes import Layout
 from optq.problem.scope import Scope
-from optq.tracing.stand_ins import standing_in
-from optq.tracing.surroundings import Surroundings
+from optq.tracing.introspection.stand_ins import standing_in
+from optq.tracing.introspection.surroundings import Surroundings
 from optq.tracing.symbol import Graph, Number, Untraceable
 
 

@@ -22,7 +22,7 @@ from optq.problem.functions import FUNCTIONS, OF_LISTS, OF_ONE_NUMBER, OF_TIME, 
 from optq.problem.inputs import filled
 from optq.problem.parts import part_of
 from optq.tracing.cancellation import kept_linear
-from optq.tracing.surroundings import Surroundings
+from optq.tracing.introspection.surroundings import Surroundings
 from optq.tracing.symbol import Number, Symbol, graph_of, holds
 
 

@@ -17,8 +17,8 @@ import numpy as np
 from optq.errors import UnstableError, notice, place_of
 from optq.measures import Method
 from optq.problem.question import Question, Trace
+from optq.tracing.introspection.surroundings import Surroundings
 from optq.tracing.program import Program
-from optq.tracing.surroundings import Surroundings
 from optq.tracing.symbol import Untraceable
 
 MAX_PATHS = 64  # of one shape; with more, tracing costs more than it saves

@@ -12,9 +12,9 @@ from optq.errors import InputError, OptqError, in_user_code, notice, shown, user
 from optq.markov.process.base import Process, Transition, is_zero
 from optq.markov.process.clock import Clock, Restart
 from optq.markov.process.infinite_batches import InfiniteBatches, is_pair
-from optq.markov.process.landmarks import landmarks
 from optq.markov.states.explore import BadRate
 from optq.markov.states.parts import are_lookalikes, type_names
+from optq.tracing.introspection.landmarks import landmarks
 from optq.tracing.symbol import Graph, Number, Symbol, graph_in, graph_of, holds, is_number, reals
 
 ROUNDING = 1e-9  # by which chances may miss a sum of 1

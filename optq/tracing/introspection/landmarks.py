@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from optq.tracing.surroundings import in_cell
+from optq.tracing.introspection.surroundings import in_cell
 
 SMALL_MULTIPLES = {2, 3}
 CALLS_DEEP = 3
