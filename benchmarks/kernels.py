@@ -14,13 +14,13 @@ import numpy as np
 import optq
 from benchmarks.shop import HORIZON, Shop, designs
 from benchmarks.timing import Runner, race
+from optq.markov.solvers.steady import gth
+from optq.markov.solvers.steady.elimination import plan_elimination
+from optq.markov.solvers.steady.straight_code import straight_code
+from optq.markov.solvers.transient.over_time import transient
+from optq.markov.solvers.transient.poisson import window
+from optq.markov.solvers.transient.uniformization import FIRST_PASS, WIDE
 from optq.markov.states.chain import Chain, Weights
-from optq.markov.steady import gth
-from optq.markov.steady.elimination import plan_elimination
-from optq.markov.steady.straight_code import straight_code
-from optq.markov.transient.over_time import transient
-from optq.markov.transient.poisson import window
-from optq.markov.transient.uniformization import FIRST_PASS, WIDE
 from optq.policy.bias import Links
 from optq.table import Table
 from optq.tracing.lanes import LANES, filled, kernel, rows_from, scratch_of_rows

@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 
-sys.meta_path.append(MovedModules())
+sys.meta_path.insert(0, MovedModules())  # first, or a module of a moved package would be loaded a second time
 
 # Imported on first use, so that `optq --help` does not wait for NumPy and Numba.
 _HOMES = {

@@ -4,13 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 from optq.errors import InputError, shown
-from optq.markov.clocks.expansion import without_ages
-from optq.markov.clocks.exponential import WithExponentialTimes
-from optq.markov.clocks.routes import Routes
-from optq.markov.clocks.space import ClockedSpace
 from optq.markov.process.base import Process, with_one_start
 from optq.markov.process.reading import ToldApart, read
-from optq.markov.space import MTTF, RELIABILITY, UNRELIABILITY, Space
+from optq.markov.reductions.clocks.expansion import without_ages
+from optq.markov.reductions.clocks.exponential import WithExponentialTimes
+from optq.markov.reductions.clocks.routes import Routes
+from optq.markov.reductions.clocks.space import ClockedSpace
+from optq.markov.solvers.finite import MTTF, RELIABILITY, UNRELIABILITY, Space
 from optq.markov.states.explore import Lookalikes, explore
 from optq.markov.states.parts import are_lookalikes
 from optq.measures import Measures, Method
@@ -22,7 +22,7 @@ def space_of(process: Process) -> Any:
     """What solves a process that has only rates. It has `rewards`, `stability()` and `measure()`, as a `Space` does."""
     process = with_one_start(process)
     if process.unbounded:
-        from optq.markov.unbounded.method import choose_method
+        from optq.markov.reductions.unbounded.method import choose_method
 
         return choose_method(process, process.start())
     return Space(process, *explore(process.transitions, [process.start()]))

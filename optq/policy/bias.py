@@ -18,8 +18,8 @@ from typing import NamedTuple
 import numpy as np
 
 from optq.errors import AccuracyError
+from optq.markov.solvers.steady.elimination import plan_elimination
 from optq.markov.states.chain import Chain, grouped
-from optq.markov.steady.elimination import plan_elimination
 from optq.tracing.lanes import kernel
 
 DISCOUNT = 1e-120  # of the fastest rate; its inverse times any cost still fits in a float

@@ -12,7 +12,7 @@ import numpy as np
 from optq.markov.model import MarkovModel
 from optq.markov.process.base import Process
 from optq.markov.process.reading import read
-from optq.markov.space import MTTF
+from optq.markov.solvers.finite import MTTF
 from optq.markov.states.explore import DRAW
 from optq.markov.states.parts import type_names
 from optq.measures import Measures

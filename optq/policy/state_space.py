@@ -12,7 +12,7 @@ import numpy as np
 from optq.errors import InputError, shown, user_code
 from optq.markov.process.base import Process, with_one_start
 from optq.markov.process.reading import read
-from optq.markov.space import MTTF
+from optq.markov.solvers.finite import MTTF
 from optq.markov.states.explore import BadRate, Lookalikes, explore
 from optq.markov.states.rewards import Rewards
 from optq.measures import Measures

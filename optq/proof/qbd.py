@@ -24,8 +24,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from optq.markov.unbounded.geometric import LevelMeans
-from optq.markov.unbounded.reduction import WITHIN
+from optq.markov.reductions.unbounded.qbd import LevelMeans
+from optq.markov.solvers.logarithmic_reduction import WITHIN
 from optq.proof import functions, intervals
 from optq.proof.affine import AffineForm, chosen
 from optq.proof.chains import FiniteChain

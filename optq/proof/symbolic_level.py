@@ -14,9 +14,9 @@ from typing import Any, NoReturn
 
 from optq.markov.process.base import Process
 from optq.markov.process.reading import as_pairs
+from optq.markov.reductions.unbounded.levels import MAX_MOVES, Levels
+from optq.markov.reductions.unbounded.qbd import POWERS
 from optq.markov.states.parts import part_at, parts
-from optq.markov.unbounded.geometric import POWERS
-from optq.markov.unbounded.levels import MAX_MOVES, Levels
 from optq.proof.formulas import Unprovable
 from optq.tracing.symbol import Number, Symbol, Untraceable
 

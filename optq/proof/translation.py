@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from optq.markov.space import SteadyMeans
-from optq.markov.unbounded.geometric import LevelMeans
+from optq.markov.reductions.unbounded.qbd import LevelMeans
+from optq.markov.solvers.finite import SteadyMeans
 from optq.proof import intervals
 from optq.proof.closed_classes import ClosedClasses
 from optq.proof.formulas import Builder, Unprovable

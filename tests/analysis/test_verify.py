@@ -4,7 +4,7 @@ import pytest
 from support import Listed, Workshop
 
 import optq
-from optq.markov import space
+from optq.markov.solvers import finite
 from optq.models.retrial_maintenance import RetrialMaintenance
 from optq.models.retrial_phase_repair import RetrialPhaseRepair
 from optq.study.study import shipped
@@ -40,8 +40,8 @@ def test_a_chain_that_ends_by_chance_agrees():
 
 
 def test_a_markov_solver_that_is_5_per_cent_off_is_caught(monkeypatch):
-    solver = space.long_run
-    monkeypatch.setattr(space, "long_run", lambda *given: lambda terms: 1.05 * solver(*given)(terms))
+    solver = finite.long_run
+    monkeypatch.setattr(finite, "long_run", lambda *given: lambda terms: 1.05 * solver(*given)(terms))
     found = optq.verify(Workshop(), effort=0.05)
     assert not found.agrees and found.measures["mean_failed"]["agrees"] is False
 

@@ -9,9 +9,9 @@ import sys
 import numpy as np
 import pytest
 
+from optq.markov.solvers.steady.long_run import long_run
+from optq.markov.solvers.transient.over_time import transient
 from optq.markov.states.chain import Chain, Weights
-from optq.markov.steady.long_run import long_run
-from optq.markov.transient.over_time import transient
 from optq.tracing.lanes import Kernel
 
 SMALL_SOLVES = """

@@ -9,8 +9,8 @@ from pytest import approx
 
 import optq
 from optq import Clock, Restart, Time
-from optq.markov.clocks.routes import CUTS, Routes
 from optq.markov.process.reading import read
+from optq.markov.reductions.clocks.routes import CUTS, Routes
 from optq.markov.solution import space_of
 
 TIMES = [

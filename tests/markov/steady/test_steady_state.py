@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from support import Listed, Workshop, chains, generator
 
 import optq
-from optq.markov.steady import irreducible
+from optq.markov.solvers.steady import irreducible
 from optq.models.hybrid_vacation import HybridVacation
 from optq.models.spares_feedback import SparesFeedback
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from optq.markov.solvers.steady import irreducible, straight_code
+from optq.markov.solvers.steady.long_run import long_run
 from optq.markov.states.chain import Chain, Weights
-from optq.markov.steady import irreducible, straight_code
-from optq.markov.steady.long_run import long_run
 
 
 def phased_queue(levels):

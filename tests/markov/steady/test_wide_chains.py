@@ -7,12 +7,12 @@ from scipy.sparse import csgraph
 from support import chains
 
 from optq.errors import AccuracyError
+from optq.markov.solvers.steady import irreducible, iterative, ordering
+from optq.markov.solvers.steady.elimination import plan_elimination
+from optq.markov.solvers.steady.graph import UNREACHED, classes
+from optq.markov.solvers.steady.iterative import Iteration
+from optq.markov.solvers.steady.long_run import long_run
 from optq.markov.states.chain import Chain, Weights
-from optq.markov.steady import irreducible, iterative, ordering
-from optq.markov.steady.elimination import plan_elimination
-from optq.markov.steady.graph import UNREACHED, classes
-from optq.markov.steady.iterative import Iteration
-from optq.markov.steady.long_run import long_run
 
 NO_TERMS = np.ones(1)
 
@@ -106,7 +106,9 @@ def test_a_valley_below_the_floor_is_not_iterated_across():
 
 
 def test_a_slow_error_that_no_cycle_changes_is_noticed(monkeypatch):
-    monkeypatch.setattr("optq.markov.steady.multilevel.Level._correct", lambda *_: None)  # leaves plain Gauss–Seidel
+    monkeypatch.setattr(
+        "optq.markov.solvers.steady.multilevel.Level._correct", lambda *_: None
+    )  # leaves plain Gauss–Seidel
     chain, _ = side_by_side((2, 8, 8), (0.5, 0.5, 0.5), (1e-14, 1, 1))
     with pytest.raises(AccuracyError, match="did not converge"):
         Iteration(chain).stationary(NO_TERMS)

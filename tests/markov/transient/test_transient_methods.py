@@ -12,9 +12,9 @@ from scipy.linalg import expm
 from support import chains, generator
 
 from optq.errors import AccuracyError
+from optq.markov.solvers.transient import over_time, stiff_integrator
+from optq.markov.solvers.transient.over_time import in_steps, runge_kutta, transient
 from optq.markov.states.chain import Chain, Weights
-from optq.markov.transient import march, over_time
-from optq.markov.transient.over_time import in_steps, runge_kutta, transient
 
 
 def chain_of(moves):
@@ -99,7 +99,7 @@ def test_a_march_does_not_step_over_a_cycle():
 
 
 def test_a_stiff_chain_too_wide_for_implicit_steps_is_refused(monkeypatch):
-    monkeypatch.setattr(march, "plan_elimination", lambda chain: None)
+    monkeypatch.setattr(stiff_integrator, "plan_elimination", lambda chain: None)
     monkeypatch.setattr(over_time, "MOST_DENSE_STATES", 0)
     monkeypatch.setattr(over_time, "MARCH_WORK", 1e7)
     chain, states, _ = fleet(40, 1e4, 3e4, 1e-5, 1e-6)

@@ -309,7 +309,7 @@ def test_counts_from_numpy():
 
 
 def test_a_count_that_is_left_out_of_the_level(monkeypatch):
-    monkeypatch.setattr("optq.markov.unbounded.queue.MAX_STATES", 5_000)
+    monkeypatch.setattr("optq.markov.reductions.unbounded.queue.MAX_STATES", 5_000)
 
     class Forgotten(Line):
         def level(self, counts):

@@ -1,0 +1,1 @@
+"""Markov-regenerative processes (MRGP): models in which one general clock runs at a time, solved exactly."""

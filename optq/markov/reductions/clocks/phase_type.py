@@ -1,0 +1,160 @@
+"""Expands the clocks whose times are of phase type. It is exact for any number of them, and at any time.
+
+A state gets the phase of each such clock. Copies are alike, so only how many are in each phase matters: their age is a
+sorted tuple of phases. Other clocks pass through as they are.
+"""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+from optq.markov.process.clock import Clock, Restart
+from optq.markov.process.timetable import Timetable
+from optq.markov.reductions.clocks.expansion import Aged, Expansion
+from optq.markov.states.explore import TooManyStates
+from optq.times.time import Phases
+from optq.tracing.symbol import Number
+
+Age = tuple[int, ...]
+# Copies that grow with a queue, as with unlimited servers, pass this at the far levels, which then are not probed.
+MAX_COPIES = 2_000
+
+
+class Change(NamedTuple):
+    """Of one clock's age. After a ring, the copy that rang is gone, unless it goes on from some phase."""
+
+    age: Age
+    rate: Number
+    rings: bool
+
+
+class Phased(Expansion):
+    """The ages are in the order of `phases`. A clock that a state does not name has the age ()."""
+
+    def __init__(self, timetable: Timetable, phases: Mapping[str, Phases]) -> None:
+        super().__init__(timetable, list(phases))
+        self._phases = phases
+        self._adjustments: dict[tuple[str, Age, int], list[tuple[Age, Number]]] = {}
+        self._known_changes: dict[tuple[str, Age], list[Change]] = {}
+        unborn = ((),) * len(phases)
+        self.starts = [
+            (aged, chance * share) for state, chance in self.starts for aged, share in self._entering(state, unborn)
+        ]
+
+    def moves(self, state: Aged) -> Iterator[tuple[Aged, Any]]:
+        timing = self.timetable[state.state]
+        for target, rate, restarts in timing.moves:
+            ages = self._with_age(state.ages, restarts, ()) if restarts in self._phases else state.ages
+            for aged, chance in self._entering(target, ages):
+                passes_on = restarts is not None and restarts not in self._phases
+                yield aged, Restart(rate * chance, str(restarts)) if passes_on else rate * chance
+        for name, setting in timing.clocks.items():
+            if name not in self._phases:
+                yield from self._passed_through(state, name)
+            elif setting.is_running:
+                yield from self._of_clock(state, name)
+
+    def ring_rates(self, state: Aged) -> Iterator[tuple[str, Number]]:
+        clocks = self.timetable[state.state].clocks
+        for name, age in zip(self._phases, state.ages):
+            if name in clocks:
+                yield name, clocks[name].speed * sum(change.rate for change in self._changes(name, age) if change.rings)
+
+    def _of_clock(self, state: Aged, name: str) -> Iterator[tuple[Aged, Number]]:
+        setting = self.timetable[state.state].clocks[name]
+        for change in self._changes(name, state.ages[list(self._phases).index(name)]):
+            ages, rate = self._with_age(state.ages, name, change.age), change.rate * setting.speed
+            if not change.rings:
+                yield Aged(state.state, ages), rate
+                continue
+            for target, chance in setting.rings:
+                for aged, share in self._entering(target, ages):
+                    yield aged, rate * chance * share
+
+    def _changes(self, name: str, age: Age) -> list[Change]:
+        if (name, age) not in self._known_changes:
+            phases = self._phases[name]
+            changes = _each_by_itself if phases.shared_pace is None else _all_together
+            self._known_changes[name, age] = list(changes(phases, age))
+        return self._known_changes[name, age]
+
+    def _passed_through(self, state: Aged, name: str) -> Iterator[tuple[Aged, Clock]]:
+        setting, time = self.timetable[state.state].clocks[name], self.timetable.times[name]
+        if not setting.is_running:
+            yield state, Clock(name, time, speed=0, copies=setting.copies)
+        for target, chance in setting.rings:
+            for aged, share in self._entering(target, state.ages):
+                yield aged, Clock(name, time, chance * share, setting.speed, setting.copies)
+
+    def _with_age(self, ages: tuple[Age, ...], name: Any, age: Age) -> tuple[Age, ...]:
+        return tuple(age if other == name else old for other, old in zip(self._phases, ages))
+
+    def _entering(self, target: Any, ages: tuple[Age, ...]) -> Iterator[tuple[Aged, Number]]:
+        """The states that `target` can be entered as, with their chances, once copies are started or dropped."""
+        clocks = self.timetable[target].clocks
+        options = []
+        for name, age in zip(self._phases, ages):
+            copies = clocks[name].copies if name in clocks else 0
+            if not self.timetable.times[name].is_renewal:
+                copies = 1  # it keeps its phase even while no state names it
+            if copies > MAX_COPIES and self.unbounded:
+                raise TooManyStates(
+                    f"The clock '{name}' has over {MAX_COPIES:,} copies, which is too many. Limit them, or if its time "
+                    "is exponential, give their total rate in place of the clock."
+                )
+            if (name, age, copies) not in self._adjustments:
+                self._adjustments[name, age, copies] = _adjusted(self._phases[name], age, copies)
+            options.append(self._adjustments[name, age, copies])
+        for outcome in itertools.product(*options):
+            yield Aged(target, tuple(age for age, _ in outcome)), math.prod(chance for _, chance in outcome)
+
+
+def _each_by_itself(phases: Phases, age: Age) -> Iterator[Change]:
+    for phase, count in Counter(age).items():
+        others = _without(age, phase)
+        for following, rate in phases.moves[phase]:
+            yield Change(tuple(sorted((*others, following))), count * rate, rings=False)
+        for kept, rate in phases.rings[phase]:
+            yield Change(others if kept is None else (kept,), count * rate, rings=True)
+
+
+def _all_together(phases: Phases, age: Age) -> Iterator[Change]:
+    """Stages in a row, of which the very last is for a copy that is due."""
+    due = len(phases.rings) - 1
+    if due in age:
+        ((_, at_once),) = phases.rings[due]
+        yield Change(_without(age, due), at_once, rings=True)
+        return
+    older = tuple(stage + 1 for stage in age)
+    yield Change(_without(older, due) if due in older else older, phases.shared_pace, rings=due in older)
+
+
+def _without(age: Age, phase: int) -> Age:
+    place = age.index(phase)
+    return age[:place] + age[place + 1 :]
+
+
+def _adjusted(phases: Phases, age: Age, copies: int) -> list[tuple[Age, Number]]:
+    """The ages, and their chances, when copies are started or dropped at random until there are `copies`."""
+    chances: dict[Age, Number] = {age: 1.0}
+    if not copies:
+        return [((), 1.0)]
+    for _ in range(abs(copies - len(age))):
+        following: dict[Age, Number] = {}
+        for now, chance in chances.items():
+            for changed, share in _one_more(phases, now) if len(age) < copies else _one_fewer(now):
+                following[changed] = following.get(changed, 0.0) + chance * share
+        chances = following
+    return list(chances.items())
+
+
+def _one_more(phases: Phases, age: Age) -> Iterator[tuple[Age, Number]]:
+    for phase, chance in phases.start:
+        yield tuple(sorted((*age, phase))), chance
+
+
+def _one_fewer(age: Age) -> Iterator[tuple[Age, Number]]:
+    for phase, count in Counter(age).items():
+        yield _without(age, phase), count / len(age)
