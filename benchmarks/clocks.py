@@ -105,14 +105,14 @@ def clocks() -> Iterator[Table]:
 
 def _seconds_for_three_digits(problem: optq.Problem) -> float:
     """For a 95% interval of ±5e-4 of the mean, scaled from a shorter run by the square of its width."""
-    from optq.analysis.walk import Walk
+    from optq.analysis.simulation import Simulation
 
     model = problem.model_at({"mean_repair": 0.75, "shape": 2.25})
-    walk, means = Walk(model, np.random.default_rng(0)), []  # type: ignore[arg-type]
-    walk.go(100_000)
+    simulation, means = Simulation(model, np.random.default_rng(0)), []  # type: ignore[arg-type]
+    simulation.go(100_000)
     began = time.perf_counter()
     for _ in range(40):
-        spent, *_ = walk.go(200_000)
-        means.append(spent @ walk.earnings["mean_failed"] / spent.sum())
+        spent, *_ = simulation.go(200_000)
+        means.append(spent @ simulation.earnings["mean_failed"] / spent.sum())
     width = NORMAL_95 * np.std(means, ddof=1) / math.sqrt(len(means)) / np.mean(means)
     return float((time.perf_counter() - began) * (width / 5e-4) ** 2)

@@ -8,6 +8,9 @@ from typing import Any
 
 MOVED = {
     "optq.analysis.comparison": "optq.results.comparison",
+    "optq.analysis.many_searches": "optq.analysis.batch_search",
+    "optq.analysis.walk": "optq.analysis.simulation",
+    "optq.analysis.walk_kernel": "optq.analysis.simulation_kernel",
     "optq.markov.clocks": "optq.markov.reductions.clocks",
     "optq.markov.clocks.capped": "optq.markov.reductions.clocks.truncated",
     "optq.markov.clocks.counts": "optq.markov.reductions.clocks.mrgp.counts",
@@ -81,6 +84,13 @@ MOVED = {
     "optq.markov.stiff": "optq.markov.solvers.transient.squaring",
     "optq.markov.uniformization": "optq.markov.solvers.transient.uniformization",
     "optq.optimizers.evidence": "optq.results.evidence",
+    "optq.optimizers.stages.combinations": "optq.optimizers.stages.enumeration",
+    "optq.optimizers.stages.examine": "optq.optimizers.stages.optimality",
+    "optq.optimizers.stages.explore": "optq.optimizers.stages.global_search",
+    "optq.optimizers.stages.improve": "optq.optimizers.stages.local_search",
+    "optq.optimizers.stages.ledger": "optq.optimizers.stages.archive",
+    "optq.optimizers.stages.narrow": "optq.optimizers.stages.golden_section",
+    "optq.optimizers.steps": "optq.optimizers.discontinuities",
     "optq.policy.blend": "optq.policy.master_lp",
     "optq.policy.charges": "optq.policy.cost_rates",
     "optq.policy.decisions": "optq.policy.mdp",
@@ -98,6 +108,10 @@ MOVED = {
     "optq.proof.meanings": "optq.proof.translation",
     "optq.proof.queues": "optq.proof.qbd",
     "optq.proof.search": "optq.proof.branch_and_bound",
+    "optq.records.choice": "optq.records.model_selection",
+    "optq.records.evidence": "optq.records.goodness_of_fit",
+    "optq.study.across": "optq.study.benchmark",
+    "optq.study.record": "optq.study.provenance",
     "optq.tracing.linear": "optq.tracing.cancellation",
     "optq.tracing.stand_ins": "optq.tracing.introspection.stand_ins",
     "optq.tracing.surroundings": "optq.tracing.introspection.surroundings",
@@ -105,6 +119,16 @@ MOVED = {
     "optq.transforms.log_scale": "optq.times.log_scale",
     "optq.transforms.series": "optq.tracing.series",
     "optq.transforms.times": "optq.times.time",
+}
+# By earlier path: the present names of classes and functions that were renamed when their module moved.
+RENAMED = {
+    "optq.analysis.many_searches": {"ManySearches": "BatchSearch"},
+    "optq.analysis.walk": {"Walk": "Simulation"},
+    "optq.analysis.walk_kernel": {"walk_on": "simulate_events"},
+    "optq.optimizers.stages.ledger": {"Ledger": "Archive"},
+    "optq.optimizers.stages.narrow": {"dear_axes": "expensive_axes"},
+    "optq.optimizers.steps": {"Steps": "Jumps", "find_steps": "find_jumps", "steps_along": "jumps_along"},
+    "optq.study.across": {"Entrant": "BenchmarkStudy", "read_entrants": "read_studies"},
 }
 
 
@@ -119,4 +143,7 @@ class MovedModules:
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        sys.modules[module.__name__] = importlib.import_module(MOVED[module.__name__])
+        moved = importlib.import_module(MOVED[module.__name__])
+        for earlier, present in RENAMED.get(module.__name__, {}).items():
+            setattr(moved, earlier, getattr(moved, present))
+        sys.modules[module.__name__] = moved

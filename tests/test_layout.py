@@ -8,7 +8,7 @@ import pytest
 from support import ROOT
 
 import optq
-from optq.moved import MOVED
+from optq.moved import MOVED, RENAMED
 
 LAYERS = [
     "__main__", "cli", "report", "study", "analysis", "optimizers", "policy", "proof", "problem", "records",
@@ -75,6 +75,12 @@ def test_every_module_says_its_job():
 @pytest.mark.parametrize("earlier", MOVED)
 def test_an_earlier_import_path_still_works(earlier):
     assert importlib.import_module(earlier) is importlib.import_module(MOVED[earlier])
+
+
+@pytest.mark.parametrize("path", RENAMED)
+def test_an_earlier_name_still_works(path):
+    module = importlib.import_module(path)
+    assert all(getattr(module, earlier) is getattr(module, present) for earlier, present in RENAMED[path].items())
 
 
 def test_the_earlier_members_of_a_problem_still_answer():

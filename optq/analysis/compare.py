@@ -39,7 +39,7 @@ class Entry(NamedTuple):
 
 
 @dataclasses.dataclass(frozen=True)
-class Contest(Checked):
+class ComparePlan(Checked):
     """The [compare] section of a study."""
 
     optimizers: Any = ("pso", "gwo", "direct")
@@ -49,25 +49,25 @@ class Contest(Checked):
     target: Annotated[float, Range(1e-15, 1, "a relative gap")] = 1e-6
 
     @classmethod
-    def read_section(cls, section: Mapping[str, Any]) -> "Contest":
+    def read_section(cls, section: Mapping[str, Any]) -> "ComparePlan":
         mistakes = Mistakes()
         with mistakes.at():
-            contest = cls.build(section, "key of [compare]")
+            plan = cls.build(section, "key of [compare]")
         with mistakes.at():
-            (cls(section.get("optimizers", cls.optimizers)) if mistakes else contest).entries()
+            (cls(section.get("optimizers", cls.optimizers)) if mistakes else plan).entries()
         mistakes.raise_any()
-        return contest
+        return plan
 
-    def with_budget(self, **budget: Any) -> "Contest":
+    def with_budget(self, **budget: Any) -> "ComparePlan":
         """With other `runs` or `evaluations`. An optimizer keeps its own only if that is smaller."""
-        contest, listed = dataclasses.replace(self, **budget), []
+        plan, listed = dataclasses.replace(self, **budget), []
         for given in self._listed:
             if isinstance(given, Mapping):
                 own, *_ = self._entries_of(given)
-                caps = {key: min(getattr(own, key), getattr(contest, key)) for key in budget if key in given}
+                caps = {key: min(getattr(own, key), getattr(plan, key)) for key in budget if key in given}
                 given = {**given, **caps}
             listed.append(given)
-        return dataclasses.replace(contest, optimizers=listed)
+        return dataclasses.replace(plan, optimizers=listed)
 
     @property
     def _listed(self) -> Sequence[Any]:
@@ -113,12 +113,12 @@ class Contest(Checked):
 
 def compare(
     problem: Problem,
-    optimizers: Sequence[Any] = Contest.optimizers,
+    optimizers: Sequence[Any] = ComparePlan.optimizers,
     *,
-    runs: int = Contest.runs,
-    evaluations: int = Contest.evaluations,
-    seed: int = Contest.seed,
-    target: float = Contest.target,
+    runs: int = ComparePlan.runs,
+    evaluations: int = ComparePlan.evaluations,
+    seed: int = ComparePlan.seed,
+    target: float = ComparePlan.target,
     workers: int = 1,
     scheduler: str | None = None,
 ) -> Comparison:
@@ -126,16 +126,16 @@ def compare(
 
     A list for an option, such as `population=[10, 30]`, compares each of its settings.
     """
-    contest = Contest(optimizers, runs, evaluations, seed, target)
-    entries = contest.entries()
+    plan = ComparePlan(optimizers, runs, evaluations, seed, target)
+    entries = plan.entries()
     require_comparable(as_problem(problem))
-    best = minimize(problem, seed=contest.seed)
+    best = minimize(problem, seed=plan.seed)
     found: list[Run] = []
     with Workers(workers, scheduler) as pool, waiting("comparing") as wait:
-        for _, batch in perform(problem, entries, contest.seed, pool):
+        for _, batch in perform(problem, entries, plan.seed, pool):
             found += batch
             wait.detail = f"{len(found):,} of {sum(entry.runs for entry in entries):,} runs"
-    _, comparison = conclude(problem, contest, entries, found, best)
+    _, comparison = conclude(problem, plan, entries, found, best)
     return comparison
 
 
@@ -172,19 +172,19 @@ def _confirm(problem: Problem, run: Run) -> None:
 
 
 def conclude(
-    problem: Problem, contest: Contest, entries: Sequence[Entry], runs: list[Run], best: Result
+    problem: Problem, plan: ComparePlan, entries: Sequence[Entry], runs: list[Run], best: Result
 ) -> tuple[Result, Comparison]:
     """The best known design, which is `auto`'s unless a run did better, and the runs measured against it."""
     order = {entry.label: position for position, entry in enumerate(entries)}
     runs = sorted(runs, key=lambda run: (order[run.optimizer], run.run))
     leader = min(runs, key=lambda run: run.cost)
     if leader.cost < best.cost - BETTER * abs(best.cost):
-        best = with_bound_of(best, improved(problem, leader.variables, contest.seed))
+        best = with_bound_of(best, improved(problem, leader.variables, plan.seed))
     comparison = Comparison(
         runs,
         min(best.cost, leader.cost),
-        contest.target,
-        contest.seed,
+        plan.target,
+        plan.seed,
         goal=problem.definition.goal,
         proven_within=best.proof.gap if best.proof and best.proof.closed else None,
     )
@@ -192,3 +192,6 @@ def conclude(
     if not math.isclose(comparison.gap(comparison.best_known + unit), 1, rel_tol=1e-3):  # the runs alone mislead
         comparison = dataclasses.replace(comparison, unit=unit)
     return best, comparison
+
+
+Contest = ComparePlan  # its earlier name

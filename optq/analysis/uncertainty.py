@@ -14,8 +14,8 @@ from typing import Annotated, Any
 
 import numpy as np
 
+from optq.analysis.batch_search import BatchSearch
 from optq.analysis.draws import Draws, drawable_times, read_inputs
-from optq.analysis.many_searches import ManySearches
 from optq.errors import InfeasibleError, InputError, at_key, shown
 from optq.optimizers.minimize import cheapest, minimize
 from optq.optimizers.objective import VIOLATED, scores_of
@@ -44,7 +44,7 @@ class UncertaintyPlan(Checked):
     level: Annotated[float, Range(0.5, 0.999, "a level, such as 0.9 for 90%,")] = 0.9
     inputs: Any = None
 
-    def for_problem(self, problem: Problem) -> "Assessor":
+    def for_problem(self, problem: Problem) -> "UncertaintyAnalysis":
         """Raises if the problem has nothing to draw, or is of a kind that cannot be searched for many draws."""
         if not isinstance(self.inputs, Mapping | None):
             raise InputError(f"is {shown(self.inputs)}. Write {{ arrival_rate = {{ min = 3, max = 5 }} }}.", "inputs")
@@ -67,11 +67,11 @@ class UncertaintyPlan(Checked):
         for name, variable in problem.variables.items():
             if variable.by_state:
                 raise InputError(f"cannot go with '{name}', which has a value for each state. Use [scenarios].")
-        return Assessor(problem, inputs, self.draws, self.level)
+        return UncertaintyAnalysis(problem, inputs, self.draws, self.level)
 
 
 @dataclasses.dataclass(frozen=True)
-class Assessor:
+class UncertaintyAnalysis:
     """A plan that has been checked against its problem."""
 
     problem: Problem
@@ -98,13 +98,13 @@ def uncertainty(
     Times that were fitted to records are drawn from their estimates' spread. `inputs` gives other constants or
     parameters a range `(min, max)` or any time to draw from. `best` is the nominal design; by default the optimum.
     """
-    assessor = UncertaintyPlan(draws, level, inputs).for_problem(as_problem(problem))
+    analysis = UncertaintyPlan(draws, level, inputs).for_problem(as_problem(problem))
     (seed,) = read_arguments(seed=(seed, Seed))
-    return assessor.run(minimize(problem, seed=seed) if best is None else best, seed)
+    return analysis.run(minimize(problem, seed=seed) if best is None else best, seed)
 
 
 class _Analysis:
-    def __init__(self, plan: Assessor, best: Design | Mapping[str, Any], seed: int) -> None:
+    def __init__(self, plan: UncertaintyAnalysis, best: Design | Mapping[str, Any], seed: int) -> None:
         self.problem, self.cube, self.level, self.seed = plan.problem, plan.problem.cube, plan.level, seed
         self.rng = np.random.default_rng(seed)
         self.draws = Draws(plan.problem, plan.inputs, plan.draws, self.rng)
@@ -112,7 +112,7 @@ class _Analysis:
         values = read_values(self.problem, best.variables if isinstance(best, Design) else best)
         self.nominal = self.problem.definition.design_of(values)
         self._require_valid_draws()
-        self.own = ManySearches(self._score_in_draws, plan.draws, self.cube, DRAW_TOLERANCE, self.rng)
+        self.own = BatchSearch(self._score_in_draws, plan.draws, self.cube, DRAW_TOLERANCE, self.rng)
         self.own.start_from(self.cube.points(self.nominal[None]))
         self.checked, self.shortfall = self._check_extremes()
         self.feasible = self.own.scores < VIOLATED
@@ -204,7 +204,7 @@ class _Analysis:
         return np.concatenate(scores)
 
     def _robust_design(self) -> np.ndarray | None:
-        search = ManySearches(self._robust_score, 1, self.cube, ROBUST_TOLERANCE, self.rng)
+        search = BatchSearch(self._robust_score, 1, self.cube, ROBUST_TOLERANCE, self.rng)
         # The optima of ever harder draws are the likely candidates.
         by_cost = self.own.points[self.feasible][self.own.scores[self.feasible].argsort()]
         ladder = by_cost[np.linspace(0, len(by_cost) - 1, 21).astype(int)]
@@ -231,3 +231,6 @@ class _Analysis:
     def _interval(self, values: np.ndarray, is_discrete: bool = False) -> list[float]:
         tail = (1 - self.level) / 2
         return np.quantile(values, [tail, 1 - tail], method="inverted_cdf" if is_discrete else "hazen").tolist()
+
+
+Assessor = UncertaintyAnalysis  # its earlier name

@@ -46,7 +46,7 @@ def verify(
     solved, rng, events = model.solve(), np.random.default_rng(seed), round(EVENTS * effort)
     method = None
     if isinstance(model, MarkovModel):
-        from optq.analysis.walk import replications
+        from optq.analysis.simulation import replications
 
         found: list[Any] = replications(model, rng, REPLICATIONS, events)
         method = solution_of(model).method(None)
@@ -65,7 +65,7 @@ def verify(
 
 def _jackknife(model: Model, names: list[str], found: list[Any]) -> tuple[np.ndarray, np.ndarray, int]:
     """Each measure's estimate and standard error. Leaving out one replication at a time serves ratios as well."""
-    # A reward that no state near the walk names has earned 0; a measure that simulate() leaves out is unknown.
+    # A reward that no state near the sample path names has earned 0; a measure that simulate() leaves out is unknown.
     absent = (0.0 if isinstance(model, MarkovModel) else math.nan, 1.0)
     totals = np.array([[replication.get(name, absent) for name in names] for replication in found], float)
     totals = totals.reshape(len(found), len(names), 2)

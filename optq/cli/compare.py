@@ -49,23 +49,23 @@ def compare(
     from optq.analysis.workers import Workers
     from optq.report.benchmark_page import MAIN_FILES, benchmark_files, benchmark_summary
     from optq.report.write import PAGE
-    from optq.study.across import compare_across, read_entrants, record_of_all
+    from optq.study.benchmark import compare_across, read_studies, record_of_all
     from optq.study.folder import Folder, digest
     from optq.study.forks import forking
 
     studies, names = _sorted_out(studies, names)
     choices = {name: value for name, value in numbers.items() if value is not None}
     optimizers = _with_options(names or USUAL_OPTIMIZERS, options.read_settings(settings, "--option"))
-    entrants = read_entrants(studies, optimizers, choices)
+    members = read_studies(studies, optimizers, choices)
     pool = Workers(1 if workers is None else workers, scheduler)
     command = _command(studies, names, settings, choices)
-    record, seed = record_of_all(entrants), int(choices.get("seed", 0))
+    record, seed = record_of_all(members), int(choices.get("seed", 0))
     cores = nullcontext() if workers == 1 else forking()
     try:
         with Folder(out or Path("results", "compare")) as folder, progress_display() as progress, cores:
             folder.require_free(MAIN_FILES)  # now, and not after a long run
             with pool:
-                benchmark, fingerprints = compare_across(entrants, folder, pool, progress)
+                benchmark, fingerprints = compare_across(members, folder, pool, progress)
             progress("report", 0, 1)
             what_was_run = digest(repr([command, fingerprints]).encode())
             folder.publish(benchmark_files(benchmark, record, command, seed), what_was_run)

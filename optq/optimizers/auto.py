@@ -1,4 +1,4 @@
-"""The default search: what a careful expert would do, in four stages.
+"""The default optimizer, `auto`: a hybrid of enumeration, global search and local search, in four stages.
 
 1. **Enumerate.** If the integers and choices have few combinations, look at every one. If each new value of an integer
    builds a large chain, narrow in on the best with few values instead. If neither holds, leave them to the swarms.
@@ -7,10 +7,10 @@
    integers, to other valleys, and across jumps.
 4. **Examine.** Test the first-order conditions at the best design, and price the limits that bind.
 
-Each stage has its file in stages/. They share a `Ledger` of the best design for each combination of the integers. The
+Each stage has its file in stages/. They share an `Archive` of the best design for each combination of the integers. The
 objective keeps the best design of all, so a budget that runs out at any point still leaves an answer.
 
-In these files, *rates* are all the real variables, and a *dear* integer is one whose every value builds a large chain.
+In these files, *rates* are all the real variables. An integer is *expensive* if each value builds a large chain.
 A design's *levels* are its cost and its constraints' excesses. Its *score* is its cost if it is feasible. Otherwise it
 lies in a band from VIOLATED up if it misses a constraint, and from UNSTABLE up if it has no steady state.
 """
@@ -22,11 +22,11 @@ from typing import Annotated
 import numpy as np
 
 from optq.optimizers.objective import VIOLATED, BudgetSpent, ProblemObjective
-from optq.optimizers.stages import combinations, examine
-from optq.optimizers.stages.explore import explore, full_look
-from optq.optimizers.stages.improve import improve
-from optq.optimizers.stages.ledger import Candidate, Ledger
-from optq.optimizers.stages.narrow import dear_axes, narrow
+from optq.optimizers.stages import enumeration, optimality
+from optq.optimizers.stages.archive import Archive, Candidate
+from optq.optimizers.stages.global_search import explore, full_look
+from optq.optimizers.stages.golden_section import expensive_axes, narrow
+from optq.optimizers.stages.local_search import improve
 from optq.parameters import Checked, Range
 from optq.results.evidence import Evidence
 
@@ -48,7 +48,7 @@ class Auto(Checked):
         search = _Search(objective, self)
         with suppress(BudgetSpent):
             if hint is not None:
-                search.ledger.score(hint[None])
+                search.archive.score(hint[None])
             search.enumerate()
             search.polish(search.explore())
             search.examine(priced)
@@ -59,62 +59,66 @@ class _Search:
     """One run of `Auto`. It has a method for each stage."""
 
     def __init__(self, objective: ProblemObjective, options: Auto) -> None:
-        self.objective, self.options, self.ledger = objective, options, Ledger(objective)
-        self.relaxations = examine.Relaxations(objective)
-        self.dear_axes = dear_axes(self.ledger, options.max_states)
+        self.objective, self.options, self.archive = objective, options, Archive(objective)
+        self.relaxations = optimality.Relaxations(objective)
+        self.expensive_axes = expensive_axes(self.archive, options.max_states)
         self.open_axes = np.arange(objective.dimension)  # those that the first stage has not settled
         self.enumerated = self.finished = False
         self.ends: list[Candidate] = []  # where each independent start ended
-        self.conditions = examine.Conditions()
+        self.conditions = optimality.Conditions()
 
     def enumerate(self) -> None:
-        if len(self.dear_axes):
-            narrow(self.ledger, self.dear_axes)
-            self.open_axes = np.setdiff1d(self.open_axes, self.dear_axes)
-        elif len(self.ledger.whole_axes) and combinations.can_enumerate(self.ledger, self.options.max_combinations):
-            combinations.look_at_all(self.ledger)
-            self.enumerated, self.open_axes = True, self.ledger.real_axes
-            combinations.look_closer(self.ledger)
-            self._improve(self.ledger.best, neighbours=True)
+        if len(self.expensive_axes):
+            narrow(self.archive, self.expensive_axes)
+            self.open_axes = np.setdiff1d(self.open_axes, self.expensive_axes)
+        elif len(self.archive.whole_axes) and enumeration.can_enumerate(self.archive, self.options.max_combinations):
+            enumeration.look_at_all(self.archive)
+            self.enumerated, self.open_axes = True, self.archive.real_axes
+            enumeration.look_closer(self.archive)
+            self._improve(self.archive.best, neighbours=True)
 
     def explore(self) -> list[Candidate]:
         if not len(self.open_axes):
             return []
-        points = np.tile(self.ledger.best.point, (self.options.starts, 1))
-        return explore(self.ledger, points, self.open_axes, full_look(len(self.open_axes)), SHARE_FOR_EXPLORING, POWERS)
+        points = np.tile(self.archive.best.point, (self.options.starts, 1))
+        return explore(
+            self.archive, points, self.open_axes, full_look(len(self.open_axes)), SHARE_FOR_EXPLORING, POWERS
+        )
 
     def polish(self, finds: list[Candidate]) -> None:
         for find in sorted(finds, key=lambda candidate: candidate.score):
             if self.ends and self.objective.evaluations > SHARE_FOR_OTHER_STARTS * self.objective.budget:
                 break
-            self.ends.append(self._improve(self.ledger.polish(find.point), neighbours=False))
-        self._improve(self.ledger.best, neighbours=True)
+            self.ends.append(self._improve(self.archive.polish(find.point), neighbours=False))
+        self._improve(self.archive.best, neighbours=True)
 
     def examine(self, priced: bool) -> None:
-        if self.ledger.best.score < VIOLATED:
-            self.conditions = examine.first_order(self.ledger)
+        if self.archive.best.score < VIOLATED:
+            self.conditions = optimality.first_order(self.archive)
             if priced:
-                self.conditions.binding += examine.integer_bounds(self.ledger, self.dear_axes)
+                self.conditions.binding += optimality.integer_bounds(self.archive, self.expensive_axes)
         self.finished = True
 
     def evidence(self) -> Evidence:
-        ledger, names = self.ledger, self.objective.cube.names
+        archive, names = self.archive, self.objective.cube.names
         settled = [name for axis, name in enumerate(names) if axis not in self.open_axes]
         return Evidence(
-            combinations=ledger.count(ledger.whole_axes),
-            enumerated=self.enumerated or not len(ledger.whole_axes),
-            polished=len(ledger.polished) if len(ledger.real_axes) else None,
-            narrowed=[names[axis] for axis in self.dear_axes],
+            combinations=archive.count(archive.whole_axes),
+            enumerated=self.enumerated or not len(archive.whole_axes),
+            polished=len(archive.polished) if len(archive.real_axes) else None,
+            narrowed=[names[axis] for axis in self.expensive_axes],
             starts=len(self.ends),
-            agreeing=examine.agreeing(ledger, self.ends),
+            agreeing=optimality.agreeing(archive, self.ends),
             held=settled,
             residual=self.conditions.residual,
             jumps=self.conditions.jumps,
             binding=self.relaxations.added_to(self.conditions.binding),
             multipliers=self.conditions.multipliers,
-            runners_up=examine.runners_up(ledger),
+            runners_up=optimality.runners_up(archive),
             finished=self.finished,
         )
 
     def _improve(self, start: Candidate, *, neighbours: bool) -> Candidate:
-        return improve(self.ledger, start, self.open_axes, neighbours=neighbours, dear=len(self.dear_axes) > 0)
+        return improve(
+            self.archive, start, self.open_axes, neighbours=neighbours, expensive=len(self.expensive_axes) > 0
+        )

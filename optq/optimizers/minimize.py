@@ -17,7 +17,7 @@ from optq.optimizers.objective import UNSTABLE, VIOLATED, ProblemObjective
 from optq.optimizers.proven import Gap, proven
 from optq.optimizers.registry import Evaluations, Seed, find_optimizer
 from optq.optimizers.runs import objective_for, records, search
-from optq.optimizers.stages.examine import is_switch
+from optq.optimizers.stages.optimality import is_switch
 from optq.parameters import read_arguments
 from optq.policy.actions import by_state
 from optq.problem.posed import pinned, read_values

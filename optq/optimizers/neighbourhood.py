@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optq.optimizers.discontinuities import find_jumps
 from optq.optimizers.objective import ProblemObjective
-from optq.optimizers.steps import find_steps
 from optq.problem.outcomes import Outcomes
 from optq.problem.variables import Variable
 
@@ -95,7 +95,7 @@ class Neighbourhood:
     def _stop_at_jumps(self, suspects: np.ndarray) -> bool:
         reach = 2 * COARSE_STEP * np.eye(len(self.axes))[suspects]
         ends = self.points(np.vstack((-reach, reach)))
-        steps = find_steps(self._levels_at, np.repeat(self.point[None], len(ends), axis=0), ends)
+        steps = find_jumps(self._levels_at, np.repeat(self.point[None], len(ends), axis=0), ends)
         for stretch, before in zip(steps.stretches, steps.before):
             k = suspects[stretch % len(suspects)]
             if stretch < len(suspects):

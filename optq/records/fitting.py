@@ -9,12 +9,12 @@ from scipy import special
 
 from optq.errors import InputError, notice
 from optq.progress import waiting
-from optq.records.choice import best_mixture, choose, is_overdispersed
 from optq.records.estimate import Estimate, maximize
-from optq.records.evidence import KaplanMeier, agreement, trend
 from optq.records.families import STANDARD, Hyperexponential
 from optq.records.file import RecordsFile
+from optq.records.goodness_of_fit import KaplanMeier, agreement, trend
 from optq.records.likelihood import Likelihood
+from optq.records.model_selection import best_mixture, choose, is_overdispersed
 from optq.records.query import Query
 from optq.records.sample import Sample, read_sample
 from optq.results.fit import Fit, Plot

@@ -52,7 +52,7 @@ class FittedTime(dict[str, Any]):
 
 
 @dataclass
-class Shelf:
+class SearchPath:
     """Where relative paths start from, in order of preference; and the files read, by their paths within a copy."""
 
     folders: list[Path]
@@ -68,17 +68,17 @@ class Shelf:
         return self.files[inside]
 
 
-_shelf: ContextVar[Shelf | None] = ContextVar("shelf", default=None)
+_search_path: ContextVar[SearchPath | None] = ContextVar("search_path", default=None)
 
 
 @contextmanager
-def reading_from(shelf: Shelf) -> Iterator[None]:
-    """Within this, records are looked for on `shelf`, and not in the working folder."""
-    token = _shelf.set(shelf)
+def reading_from(search_path: SearchPath) -> Iterator[None]:
+    """Within this, records are looked for on `search_path`, and not in the working folder."""
+    token = _search_path.set(search_path)
     try:
         yield
     finally:
-        _shelf.reset(token)
+        _search_path.reset(token)
 
 
 def _path_in_a_copy(name: str) -> str:
@@ -160,9 +160,12 @@ def _fit(name: str, keys: dict[str, Any]) -> FittedTime:
     from optq.records.fitting import fit_file  # SciPy is slow to import, and most problems have no records
 
     with at_key("records"):
-        file = (_shelf.get() or Shelf([Path()])).read(keys.pop("records"))
+        file = (_search_path.get() or SearchPath([Path()])).read(keys.pop("records"))
     fit = fit_file(file, keys)
     notice(f"{name}, from {file}: {fit.summary()}")
     for warning in fit.warnings:
         notice(f"{name}: {warning}")
     return FittedTime(fit)
+
+
+Shelf = SearchPath  # its earlier name

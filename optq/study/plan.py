@@ -9,10 +9,10 @@ from optq.results.labels import Label
 from optq.study.source import Source
 
 if TYPE_CHECKING:  # these are slow to import, and most commands need none of them
-    from optq.analysis.compare import Contest
+    from optq.analysis.compare import ComparePlan
     from optq.analysis.sweep import SweepPlan
     from optq.analysis.tradeoff import TradeoffPlan
-    from optq.analysis.uncertainty import Assessor
+    from optq.analysis.uncertainty import UncertaintyAnalysis
     from optq.records.file import RecordsFile
 
 BASE = "base"  # the study itself, among its scenarios
@@ -28,19 +28,19 @@ class Plan:
     description: str
     problem: Problem
     scenarios: dict[str, Problem] = dataclasses.field(default_factory=dict)
-    contest: "Contest | None" = None
+    compare_plan: "ComparePlan | None" = None
     sweeps: dict[str, tuple[str, "SweepPlan"]] = dataclasses.field(default_factory=dict)
     tradeoff: "TradeoffPlan | None" = None
     text: str = ""
     overrides: dict[str, Any] = dataclasses.field(default_factory=dict)
     source: Source | None = None
     labels: dict[str, Label] = dataclasses.field(default_factory=dict)
-    uncertainty: "Assessor | None" = None
+    uncertainty: "UncertaintyAnalysis | None" = None
     records: dict[str, "RecordsFile"] = dataclasses.field(default_factory=dict)
 
     @property
     def seed(self) -> int:
-        return self.contest.seed if self.contest else 0
+        return self.compare_plan.seed if self.compare_plan else 0
 
     def cases(self) -> list[Problem]:
         """The base case, and each scenario's and sweep's own."""

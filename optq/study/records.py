@@ -6,14 +6,14 @@ from pathlib import Path
 from typing import Any
 
 from optq.problem.problem import Problem
-from optq.records.times import Shelf, fitted_times
+from optq.records.times import SearchPath, fitted_times
 from optq.results.fit import Fit
 from optq.study.plan import Plan
 
 
-def shelf_for(study_file: Path, overrides: Mapping[str, Any] | None) -> Shelf:
+def search_path_for(study_file: Path, overrides: Mapping[str, Any] | None) -> SearchPath:
     """Paths start from the study's folder. One that is typed after `--set` may also start from the working folder."""
-    return Shelf([study_file.parent, Path()] if overrides else [study_file.parent])
+    return SearchPath([study_file.parent, Path()] if overrides else [study_file.parent])
 
 
 def fits_of(study: Plan) -> dict[str, Fit]:

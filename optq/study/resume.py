@@ -1,6 +1,6 @@
 """Does the runs of a comparison that are not stored yet, and stores each batch as it ends."""
 
-from optq.analysis.compare import Contest, perform
+from optq.analysis.compare import ComparePlan, perform
 from optq.analysis.workers import Workers
 from optq.problem.problem import Problem
 from optq.results.run import Run
@@ -8,13 +8,13 @@ from optq.study.plan import Progress
 from optq.study.store import RunStore
 
 
-def stored_runs(contest: Contest, store: RunStore | None) -> list[Run]:
-    return [run for entry in contest.entries() for run in store.load(entry)] if store else []
+def stored_runs(plan: ComparePlan, store: RunStore | None) -> list[Run]:
+    return [run for entry in plan.entries() for run in store.load(entry)] if store else []
 
 
 def all_runs(
     problem: Problem,
-    contest: Contest,
+    plan: ComparePlan,
     stored: list[Run],
     store: RunStore | None,
     workers: Workers,
@@ -22,11 +22,11 @@ def all_runs(
     prefix: str,
 ) -> list[Run]:
     """`progress` hears of each optimizer by `prefix` and its label."""
-    entries, runs = contest.entries(), list(stored)
+    entries, runs = plan.entries(), list(stored)
     done = {entry.label: sum(run.optimizer == entry.label for run in runs) for entry in entries}
     for entry in entries:
         progress(prefix + entry.label, done[entry.label], entry.runs)
-    for entry, batch in perform(problem, entries, contest.seed, workers, stored):
+    for entry, batch in perform(problem, entries, plan.seed, workers, stored):
         if store:
             store.save(entry, batch)
         runs += batch

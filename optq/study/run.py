@@ -7,7 +7,7 @@ from contextlib import nullcontext
 from functools import partial
 from typing import Any, TypeVar
 
-from optq.analysis.compare import Contest, conclude
+from optq.analysis.compare import ComparePlan, conclude
 from optq.analysis.sensitivity import sensitivity
 from optq.analysis.statistics import friedman
 from optq.analysis.sweep import SweepPlan
@@ -26,7 +26,7 @@ from optq.study import records
 from optq.study.folder import Folder, digest
 from optq.study.forks import Forks
 from optq.study.plan import BASE, Plan, Progress
-from optq.study.record import inputs_of, record_of
+from optq.study.provenance import inputs_of, record_of
 from optq.study.resume import all_runs, stored_runs
 from optq.study.store import RunStore, fingerprint
 
@@ -48,8 +48,8 @@ def run_study(
     if not (definition.has_cost or study.sweeps):
         raise InputError("The study asks for nothing. Add a [cost] to minimize, or a [sweeps.NAME] section.")
     given = {name: value for name, value in budget.items() if value is not None}
-    contest = study.contest.with_budget(**given) if study.contest else None
-    if not contest:
+    compare_plan = study.compare_plan.with_budget(**given) if study.compare_plan else None
+    if not compare_plan:
         _notice_idle({**given, "workers": workers != 1, "scheduler": scheduler})
     pool = Workers(workers, scheduler)
     if pool.count == 1 and scheduler is None and not study.source:  # a user's own model may not survive a fork
@@ -57,7 +57,7 @@ def run_study(
     with nullcontext() if out is None else Folder(out) as folder:
         if folder:
             folder.require_free(MAIN_FILES)  # now, and not after a long run
-        running = _Run(study, contest, pool, folder, progress or (lambda *_: None))
+        running = _Run(study, compare_plan, pool, folder, progress or (lambda *_: None))
         with pool:
             cases = {BASE: study.problem, **study.scenarios} if definition.has_cost else {}
             scenarios = {name: running.scenario(name, problem) for name, problem in cases.items()}
@@ -89,7 +89,7 @@ def _notice_idle(arguments: Mapping[str, Any]) -> None:
 @dataclasses.dataclass
 class _Run:
     study: Plan
-    contest: Contest | None
+    compare_plan: ComparePlan | None
     workers: Workers
     folder: Folder | None
     progress: Progress
@@ -106,20 +106,22 @@ class _Run:
             if name == BASE:
                 raise
             return Scenario(error.nearest, None, str(error))
-        compared = sum(entry.runs * entry.evaluations for entry in self.contest.entries()) if self.contest else 0
+        compared = (
+            sum(entry.runs * entry.evaluations for entry in self.compare_plan.entries()) if self.compare_plan else 0
+        )
         best = proven_if_cheap(problem, best, partial(improved, problem, seed=self.study.seed), compared)
-        if not self.contest:
+        if not self.compare_plan:
             return Scenario(best)
-        return self.compared(self.contest, problem, best, prefix)
+        return self.compared(self.compare_plan, problem, best, prefix)
 
-    def compared(self, contest: Contest, problem: Problem, best: Result, prefix: str) -> Scenario:
-        entries = contest.entries()
-        store = RunStore(self.folder, self.fingerprints[-1], contest.seed) if self.folder else None
-        stored = stored_runs(contest, store)
+    def compared(self, compare_plan: ComparePlan, problem: Problem, best: Result, prefix: str) -> Scenario:
+        entries = compare_plan.entries()
+        store = RunStore(self.folder, self.fingerprints[-1], compare_plan.seed) if self.folder else None
+        stored = stored_runs(compare_plan, store)
         if stored:
             notice(f"{prefix}{len(stored):,} of {sum(entry.runs for entry in entries):,} runs are stored already.")
-        runs = all_runs(problem, contest, stored, store, self.workers, self.progress, prefix)
-        return Scenario(*conclude(problem, contest, entries, runs, best))
+        runs = all_runs(problem, compare_plan, stored, store, self.workers, self.progress, prefix)
+        return Scenario(*conclude(problem, compare_plan, entries, runs, best))
 
     def analyses(self, scenarios: dict[str, Scenario]) -> dict[str, Any]:
         """The fields of `Results` that follow from the scenarios."""
@@ -130,10 +132,10 @@ class _Run:
             found["best"], found["comparison"] = best, scenarios[BASE].comparison
             found["surface"] = self.stage(f"{problem.definition.goal} surface", lambda: _surface(problem, best))
             found["sensitivity"] = self.stage("sensitivity", lambda: sensitivity(problem, best))
-        assessor = study.uncertainty
-        if best and assessor:
+        uncertainty_analysis = study.uncertainty
+        if best and uncertainty_analysis:
             with at_key("uncertainty"):
-                found["uncertainty"] = self.stage("uncertainty", lambda: assessor.run(best, study.seed))
+                found["uncertainty"] = self.stage("uncertainty", lambda: uncertainty_analysis.run(best, study.seed))
         if study.scenarios:
             found["scenarios"], found["ranking"] = scenarios, _ranking(scenarios)
         found["sweeps"] = self.sweeps(best)

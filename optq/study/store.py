@@ -61,7 +61,7 @@ class RunStore:
 
     def load(self, entry: Entry) -> list[Run]:
         runs: dict[int, Run] = {}
-        for path in sorted((self.folder.path / self._shelf(entry)).glob("*.json")):
+        for path in sorted((self.folder.path / self._directory(entry)).glob("*.json")):
             try:
                 check, _, text = path.read_bytes().partition(b",\n")
                 if check != self._check(text):
@@ -73,13 +73,15 @@ class RunStore:
 
     def save(self, entry: Entry, runs: list[Run]) -> None:
         text = as_json([dataclasses.asdict(run) for run in runs], None).encode() + b"]"
-        self.folder.write(f"{self._shelf(entry)}/{runs[0].run}-{runs[-1].run}.json", self._check(text) + b",\n" + text)
+        self.folder.write(
+            f"{self._directory(entry)}/{runs[0].run}-{runs[-1].run}.json", self._check(text) + b",\n" + text
+        )
 
     @staticmethod
     def _check(text: bytes) -> bytes:
         return f'["{digest(text)}"'.encode()
 
-    def _shelf(self, entry: Entry) -> str:
+    def _directory(self, entry: Entry) -> str:
         code = _code_of(type(entry.optimizer).__module__)
         key = [self.problem, self.seed, entry.label, entry.given, code, entry.evaluations]
         return f"{OWN}/runs/{digest(as_json(key).encode())}"

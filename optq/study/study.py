@@ -44,6 +44,8 @@ class Study(Plan):
 
         return run_study(self, out, workers, scheduler, {"runs": runs, "evaluations": evaluations}, progress)
 
+    contest = property(lambda self: self.compare_plan, doc="The earlier name of `compare_plan`.")
+
     def __repr__(self) -> str:
         return f"<Study {self.title!r}>"
 
@@ -58,10 +60,10 @@ def load_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None
 
 def _loaded(path: Path, overrides: dict[str, Any], whole: bool) -> Study:
     """Unless `whole`, the study gets only its problem."""
-    shelf = records.shelf_for(path, overrides)
-    with reading_from(shelf):
+    search_path = records.search_path_for(path, overrides)
+    with reading_from(search_path):
         study = _read_study(path, overrides, whole)
-    study.records = shelf.files
+    study.records = search_path.files
     return study
 
 

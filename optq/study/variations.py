@@ -23,12 +23,12 @@ class Variations:
 
     def __init__(self, file: StudyFile, mistakes: Mistakes) -> None:
         self.mistakes = mistakes
-        self.contest = self.tradeoff = self.uncertainty = None
+        self.compare_plan = self.tradeoff = self.uncertainty = None
         if file.compare is not None:
-            from optq.analysis.compare import Contest
+            from optq.analysis.compare import ComparePlan
 
             with mistakes.at("compare"):
-                self.contest = Contest.read_section(file.compare)
+                self.compare_plan = ComparePlan.read_section(file.compare)
         if file.tradeoff is not None:
             from optq.analysis.tradeoff import TradeoffPlan
 
@@ -47,13 +47,13 @@ class Variations:
 
     def add_to(self, study: Plan) -> None:
         problem, mistakes = study.problem, self.mistakes
-        study.contest, study.tradeoff = self.contest, self.tradeoff
-        if self.contest:
+        study.compare_plan, study.tradeoff = self.compare_plan, self.tradeoff
+        if self.compare_plan:
             from optq.analysis.policies import require_comparable
 
             with mistakes.at():
                 require_comparable(problem)
-        for section, given in (("compare", self.contest), ("scenarios", self.scenarios)):
+        for section, given in (("compare", self.compare_plan), ("scenarios", self.scenarios)):
             if given and not problem.definition.has_cost:
                 mistakes.add(section, "needs a cost to minimize. Add a [cost] section.")
         for name, changes in self.scenarios.items():

@@ -11,8 +11,8 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from support import Queue
 
 import optq
+from optq.optimizers.discontinuities import find_steps
 from optq.optimizers.stages.knapsack import cheap_picks, multipliers
-from optq.optimizers.steps import find_steps
 
 
 def formula(variables, cost, constraints=None):

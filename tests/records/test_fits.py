@@ -13,7 +13,7 @@ from scipy import optimize, stats
 from support import ROOT
 
 import optq
-from optq.records.evidence import KaplanMeier
+from optq.records.goodness_of_fit import KaplanMeier
 from optq.records.sample import Sample
 
 TRANSFORMERS = ROOT / "studies/records/transformers.csv"

@@ -9,8 +9,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from optq.optimizers.objective import VIOLATED
+from optq.optimizers.stages.archive import Archive, Candidate, best_of
 from optq.optimizers.stages.knapsack import Picks, cheap_picks, multipliers
-from optq.optimizers.stages.ledger import Candidate, Ledger, best_of
 
 TRIED = 400  # proposals that are scored
 POLISHED = 4  # in different valleys, that have their rates polished beside the one that scored best
@@ -37,20 +37,20 @@ class Moves(NamedTuple):
 
 
 def recombine(
-    ledger: Ledger, origin: Candidate, start: np.ndarray, all_moves: list[Moves], most: int = TRIED
+    archive: Archive, origin: Candidate, start: np.ndarray, all_moves: list[Moves], most: int = TRIED
 ) -> Candidate:
     """The best of `origin` and of at most so many proposals. `start` has the cost and the constraints at `origin`."""
-    has_rates = len(ledger.real_axes) > 0
-    points, valleys = _proposals(origin, start, all_moves, ledger.objective.equalities, has_rates)
+    has_rates = len(archive.real_axes) > 0
+    points, valleys = _proposals(origin, start, all_moves, archive.objective.equalities, has_rates)
     if not len(points):
         return origin
-    found = [origin, *ledger.score(points[:most])]
+    found = [origin, *archive.score(points[:most])]
     if has_rates:
         _, first_in_each_valley = np.unique(valleys, axis=0, return_index=True)
         best_guess = best_of(found)
         if best_guess.beats(origin):
-            found.append(ledger.polish(best_guess.point))
-        found += [ledger.polish(points[k]) for k in np.sort(first_in_each_valley)[:POLISHED]]
+            found.append(archive.polish(best_guess.point))
+        found += [archive.polish(points[k]) for k in np.sort(first_in_each_valley)[:POLISHED]]
     return best_of(found)
 
 

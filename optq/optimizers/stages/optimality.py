@@ -15,8 +15,8 @@ from optq.errors import OptqError
 from optq.optimizers.from_scipy import nelder_mead
 from optq.optimizers.neighbourhood import Derivatives, Neighbourhood, cost_unit
 from optq.optimizers.objective import VIOLATED, BudgetSpent, ProblemObjective
-from optq.optimizers.stages.improve import improve
-from optq.optimizers.stages.ledger import Candidate, Ledger
+from optq.optimizers.stages.archive import Archive, Candidate
+from optq.optimizers.stages.local_search import improve
 from optq.problem.outcomes import Outcomes
 from optq.problem.posed import pinned
 from optq.problem.variables import Variable
@@ -49,18 +49,18 @@ class _Limit(NamedTuple):
     sign: int = 1  # an equality is two limits, one on each side
 
 
-def first_order(ledger: Ledger) -> Conditions:
+def first_order(archive: Archive) -> Conditions:
     """The conditions at the best design. If they fail, a simplex search first tries to do better."""
-    objective = ledger.objective
-    if not len(ledger.real_axes):
+    objective = archive.objective
+    if not len(archive.real_axes):
         return Conditions()
     conditions = _conditions(objective)
     if (conditions.residual or 0) > KINKED:
-        point, steps = ledger.best.point, np.zeros(objective.dimension)
-        steps[ledger.real_axes] = SIMPLEX_SIZE * Neighbourhood(objective, point).unit
-        limit = SIMPLEX_EVALUATIONS * len(ledger.real_axes)
+        point, steps = archive.best.point, np.zeros(objective.dimension)
+        steps[archive.real_axes] = SIMPLEX_SIZE * Neighbourhood(objective, point).unit
+        limit = SIMPLEX_EVALUATIONS * len(archive.real_axes)
         nelder_mead(objective, point, steps, SIMPLEX_TOLERANCE, adaptive=True, limit=limit)
-        ledger.polish(ledger.best.point)
+        archive.polish(archive.best.point)
         conditions = _conditions(objective)
     return conditions
 
@@ -127,18 +127,18 @@ def _constraint_limits(objective: ProblemObjective, at_best: Derivatives) -> lis
     return limits
 
 
-def integer_bounds(ledger: Ledger, dear_axes: np.ndarray) -> list[dict[str, Any]]:
+def integer_bounds(archive: Archive, expensive_axes: np.ndarray) -> list[dict[str, Any]]:
     """What one more step would save for each integer on its bound, with the other variables optimized again."""
-    objective, best = ledger.objective, ledger.best
-    design = ledger.cube.designs(best.point[None])[0]
+    objective, best = archive.objective, archive.best
+    design = archive.cube.designs(best.point[None])[0]
     binding: list[dict[str, Any]] = []
-    for column, name, variable in zip(ledger.cube.columns, ledger.cube.names, ledger.cube.variables):
+    for column, name, variable in zip(archive.cube.columns, archive.cube.names, archive.cube.variables):
         low, high = variable.bounds
         for kind, bound, beyond in (("min", low, low - 1), ("max", high, high + 1)):
             makes_a_count_negative = low == 0 and beyond < 0
             if variable.integer and not is_switch(variable) and design[column] == bound and not makes_a_count_negative:
                 with suppress(OptqError):  # the model need not allow that value
-                    score, finished = _best_with(objective, design, name, beyond, dear=len(dear_axes) > 0)
+                    score, finished = _best_with(objective, design, name, beyond, expensive=len(expensive_axes) > 0)
                     binding.append({"name": name, "kind": kind})
                     if finished or score < best.score:
                         binding[-1]["saving_per_unit"] = max(best.score - score, 0.0)
@@ -151,19 +151,19 @@ def is_switch(variable: Variable) -> bool:
 
 
 def _best_with(
-    objective: ProblemObjective, design: np.ndarray, name: str, value: float, dear: bool
+    objective: ProblemObjective, design: np.ndarray, name: str, value: float, expensive: bool
 ) -> tuple[float, bool]:
     """The best score near a design with one variable held at another value, and whether the budget was enough."""
     budget = max(1, int(SHARE_FOR_BOUNDS * objective.remaining))
     relaxed = ProblemObjective(pinned(objective.problem, {name: value}), budget, [objective.rng])
-    ledger = Ledger(relaxed)
+    archive = Archive(relaxed)
     with suppress(BudgetSpent):
-        start = ledger.polish(relaxed.cube.points(design[None])[0])
-        if start.score >= VIOLATED and len(ledger.real_axes):  # with a server fewer, the same rates may be unstable
-            start = improve(ledger, start, ledger.real_axes, neighbours=False)
-        improve(ledger, start, np.empty(0, int), neighbours=True, dear=dear, rounds=2)
+        start = archive.polish(relaxed.cube.points(design[None])[0])
+        if start.score >= VIOLATED and len(archive.real_axes):  # with a server fewer, the same rates may be unstable
+            start = improve(archive, start, archive.real_axes, neighbours=False)
+        improve(archive, start, np.empty(0, int), neighbours=True, expensive=expensive, rounds=2)
     objective.evaluations = min(objective.evaluations + relaxed.evaluations, objective.budget)
-    return ledger.best.score, relaxed.remaining > 0
+    return archive.best.score, relaxed.remaining > 0
 
 
 class Relaxations:
@@ -195,25 +195,25 @@ class Relaxations:
             self.cheapest[name] = outcomes.cost.min(where=allowed, initial=cheapest)
 
 
-def agreeing(ledger: Ledger, ends: list[Candidate]) -> int:
+def agreeing(archive: Archive, ends: list[Candidate]) -> int:
     """How many of the starts ended at the best cost."""
-    best = ledger.best
+    best = archive.best
     if best.score >= VIOLATED or not ends:
         return 0
     worst = max((end.score for end in ends if end.score < VIOLATED), default=best.score)
     unit = abs(best.score)
     if worst - best.score > AGREEMENT * unit:  # the best cost may be 0 but for rounding
-        unit = cost_unit(ledger.objective, best.point)
+        unit = cost_unit(archive.objective, best.point)
     return sum(end.score - best.score <= AGREEMENT * unit for end in ends)
 
 
-def runners_up(ledger: Ledger) -> list[dict[str, Any]]:
+def runners_up(archive: Archive) -> list[dict[str, Any]]:
     """The best feasible designs with other integers, among those whose rates were polished."""
-    others = ledger.polished.keys() - {ledger.combination(ledger.best.point)}
-    ranked = sorted((ledger.candidates[combination] for combination in sorted(others)), key=lambda other: other.score)
-    values = ledger.objective.problem.definition.values_of
+    others = archive.polished.keys() - {archive.combination(archive.best.point)}
+    ranked = sorted((archive.candidates[combination] for combination in sorted(others)), key=lambda other: other.score)
+    values = archive.objective.problem.definition.values_of
     return [
-        {"variables": values(ledger.cube.designs(other.point[None])[0]), "cost": float(other.score)}
+        {"variables": values(archive.cube.designs(other.point[None])[0]), "cost": float(other.score)}
         for other in ranked[:RUNNERS_UP]
         if other.score < VIOLATED
     ]

@@ -27,7 +27,7 @@ STRIDES = (8, 64, 512)  # beside single steps, for an integer whose range is eig
 ALL_PAIRS = 4  # with up to this many integers, two may move at once
 
 
-class ManySearches:
+class BatchSearch:
     """`points` and `scores` hold each case's best so far. `tolerance` is the relative spread at which a search ends."""
 
     def __init__(self, score: Score, cases: int, cube: Cube, tolerance: float, rng: np.random.Generator) -> None:

@@ -84,7 +84,7 @@ class Clocks(NamedTuple):
 
 
 @kernel
-def walk_on(
+def simulate_events(
     tables: Tables, clocks: Clocks, state: int, chances: np.ndarray, waits: np.ndarray, rng: Any, time: np.ndarray
 ) -> tuple[int, int]:
     """Makes an event for each of `chances`, and gives the state reached and the events made.

@@ -21,7 +21,7 @@ class Candidate(NamedTuple):
         return self.score < other.score - GAIN * abs(other.score)
 
 
-class Ledger:
+class Archive:
     def __init__(self, objective: ProblemObjective) -> None:
         self.objective, self.cube = objective, objective.cube
         self.real_axes, self.whole_axes = objective.real_axes, objective.whole_axes

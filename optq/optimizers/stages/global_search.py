@@ -6,7 +6,7 @@ import numpy as np
 
 from optq.optimizers.objective import Objective
 from optq.optimizers.pso import ParticleSwarm
-from optq.optimizers.stages.ledger import Candidate, Ledger
+from optq.optimizers.stages.archive import Archive, Candidate
 from optq.problem.variables import Variable
 
 WIDE = 30  # a range is wide if its max is more than this many times its min
@@ -15,18 +15,23 @@ INERTIA, PULL = 0.6, 1.5  # these settle sooner than the usual ones, which suits
 
 
 def explore(
-    ledger: Ledger, points: np.ndarray, axes: np.ndarray, evaluations: int, share: float, powers: tuple[int, ...] = (1,)
+    archive: Archive,
+    points: np.ndarray,
+    axes: np.ndarray,
+    evaluations: int,
+    share: float,
+    powers: tuple[int, ...] = (1,),
 ) -> list[Candidate]:
     """The best find of one swarm for each of `points`, which moves along `axes` and holds the rest.
 
     Each swarm spends `evaluations`, and all together at most a `share` of what remains. On a wide range, a swarm's
     position is raised to one of the `powers`, in turn, so that some swarms look closely at the low end.
     """
-    objective = ledger.objective
+    objective = archive.objective
     if not len(axes):
-        return ledger.score(points)
+        return archive.score(points)
     evaluations = max(1, min(evaluations, int(share * objective.remaining) // len(points)))
-    wide = np.array([_is_wide(ledger.cube.variables[axis]) for axis in axes])
+    wide = np.array([_is_wide(archive.cube.variables[axis]) for axis in axes])
     power = np.where(wide, np.resize(powers, len(points))[:, None], 1)
 
     def in_full(positions: np.ndarray) -> np.ndarray:
@@ -43,7 +48,7 @@ def explore(
     )
     members = min(max(int(1.1 * math.sqrt(evaluations)), SMALLEST_SWARM), LARGEST_SWARM)  # about as many as iterations
     swarms.run(ParticleSwarm(population=members, w=INERTIA, c1=PULL, c2=PULL))
-    return ledger.note(swarms.best_scores, objective.repaired(in_full(swarms.best_points)))
+    return archive.note(swarms.best_scores, objective.repaired(in_full(swarms.best_points)))
 
 
 def first_look(dimension: int) -> int:

@@ -17,7 +17,7 @@ CROOKED = 0.1  # a stretch is suspect if its middle is off the chord by this sha
 CUTS = 22  # 4²² is about 1e13, so a jump is placed to nearly the last digit
 
 
-class Steps(NamedTuple):
+class Jumps(NamedTuple):
     """For each jump: the stretch that it is in, and the points (n, d) just before and just after it."""
 
     stretches: np.ndarray
@@ -25,18 +25,18 @@ class Steps(NamedTuple):
     after: np.ndarray
 
 
-def steps_along(values_at: Callable[[np.ndarray], np.ndarray], line: np.ndarray, values: np.ndarray) -> Steps:
+def jumps_along(values_at: Callable[[np.ndarray], np.ndarray], line: np.ndarray, values: np.ndarray) -> Jumps:
     """The jumps between the points of a line, whose values are known. It looks closely only where one is likely."""
     starts, ends = line[:-1], line[1:]
     with np.errstate(invalid="ignore"):
         off_the_chord = np.abs(values_at((starts + ends) / 2) - (values[:, :-1] + values[:, 1:]) / 2)
         crooked = off_the_chord > CROOKED * np.abs(np.diff(values)) + ROUNDING * np.abs(values[:, 1:])
     suspects = np.flatnonzero(crooked.any(axis=0))
-    found = find_steps(values_at, starts[suspects], ends[suspects])
+    found = find_jumps(values_at, starts[suspects], ends[suspects])
     return found._replace(stretches=suspects[found.stretches])
 
 
-def find_steps(values_at: Callable[[np.ndarray], np.ndarray], starts: np.ndarray, ends: np.ndarray) -> Steps:
+def find_jumps(values_at: Callable[[np.ndarray], np.ndarray], starts: np.ndarray, ends: np.ndarray) -> Jumps:
     """At most one jump in each stretch from `starts` to `ends` (n, d). `values_at` gives functions × points."""
     stretches, last_oddness = np.arange(len(starts)), np.zeros(1)
     shares = np.linspace(0, 1, PARTS + 1)[:, None]
@@ -58,7 +58,7 @@ def find_steps(values_at: Callable[[np.ndarray], np.ndarray], starts: np.ndarray
         kept = np.flatnonzero(persisting.any(axis=0))
         starts, ends = points[kept, part[kept]], points[kept, part[kept] + 1]
         stretches, last_oddness = stretches[kept], np.where(persisting, largest, np.inf)[:, kept]
-    return Steps(stretches, starts, ends)
+    return Jumps(stretches, starts, ends)
 
 
 def _sizes(values: np.ndarray, part_lengths: np.ndarray) -> np.ndarray:

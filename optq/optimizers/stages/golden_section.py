@@ -10,8 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from optq.optimizers.objective import VIOLATED
-from optq.optimizers.stages.explore import explore, first_look
-from optq.optimizers.stages.ledger import Candidate, Ledger, best_of
+from optq.optimizers.stages.archive import Archive, Candidate, best_of
+from optq.optimizers.stages.global_search import explore, first_look
 from optq.problem.variables import Variable
 
 GOLDEN = 0.382  # the share of the wider side at which to look next
@@ -23,11 +23,11 @@ FEW_SHAPES = 8  # narrowing would try most of so few anyway
 SHAPES_OF_A_SWARM = 3_000  # about as many as the swarms would visit, however many there are
 
 
-def dear_axes(ledger: Ledger, max_states: int) -> np.ndarray:
+def expensive_axes(archive: Archive, max_states: int) -> np.ndarray:
     """The axes whose values each build a chain, if all those chains would have over `max_states` states."""
-    objective = ledger.objective
-    if not len(ledger.whole_axes):
-        return ledger.whole_axes
+    objective = archive.objective
+    if not len(archive.whole_axes):
+        return archive.whole_axes
     states = 0
     for place in GAUGED_AT:
         outcomes = objective.peek(np.full((1, objective.dimension), place))
@@ -35,25 +35,25 @@ def dear_axes(ledger: Ledger, max_states: int) -> np.ndarray:
         if np.isfinite(outcomes.cost[0]):
             break
     shaping = objective.problem.evaluator.shape_columns
-    axes = np.array([axis for axis in ledger.whole_axes if ledger.cube.columns[axis] in shaping], int)
-    shapes = min(ledger.count(axes), SHAPES_OF_A_SWARM)
+    axes = np.array([axis for axis in archive.whole_axes if archive.cube.columns[axis] in shaping], int)
+    shapes = min(archive.count(axes), SHAPES_OF_A_SWARM)
     return axes if shapes > FEW_SHAPES and states * shapes > max_states else axes[:0]
 
 
-def narrow(ledger: Ledger, dear_axes: np.ndarray) -> Candidate:
-    """Sweeps over `dear_axes` until none improves. At each value that it tries, it optimizes the other variables."""
-    other_axes = np.setdiff1d(np.arange(ledger.objective.dimension), dear_axes)
+def narrow(archive: Archive, expensive_axes: np.ndarray) -> Candidate:
+    """Searches each of `expensive_axes` until none improves, and optimizes the other variables at each value."""
+    other_axes = np.setdiff1d(np.arange(archive.objective.dimension), expensive_axes)
 
     def settled(point: np.ndarray) -> Candidate:
-        rough = explore(ledger, point[None], other_axes, first_look(len(other_axes)), SHARE_FOR_A_LOOK, powers=(2,))
-        return ledger.polish(rough[0].point)
+        rough = explore(archive, point[None], other_axes, first_look(len(other_axes)), SHARE_FOR_A_LOOK, powers=(2,))
+        return archive.polish(rough[0].point)
 
-    best = settled(np.full(ledger.objective.dimension, 0.5))
+    best = settled(np.full(archive.objective.dimension, 0.5))
     for _ in range(MAX_SWEEPS):
         before = best
-        for axis in dear_axes:
-            best = _along(axis, ledger.cube.variables[axis], best, settled)
-        if len(dear_axes) == 1 or not best.beats(before):
+        for axis in expensive_axes:
+            best = _along(axis, archive.cube.variables[axis], best, settled)
+        if len(expensive_axes) == 1 or not best.beats(before):
             break
     return best
 

@@ -10,7 +10,7 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from optq.analysis.compare import Contest, conclude
+from optq.analysis.compare import ComparePlan, conclude
 from optq.analysis.policies import require_comparable
 from optq.analysis.workers import Workers
 from optq.errors import InfeasibleError, InputError, Mistakes, at_key, notice
@@ -23,7 +23,7 @@ from optq.study.finding import find_study, suite
 from optq.study.folder import Folder
 from optq.study.forks import Forks
 from optq.study.plan import Progress
-from optq.study.record import record_of
+from optq.study.provenance import record_of
 from optq.study.resume import all_runs, stored_runs
 from optq.study.store import RunStore, fingerprint
 from optq.study.study import Study, load_study
@@ -33,21 +33,23 @@ SEEDS = 2**53
 
 
 @dataclasses.dataclass(frozen=True)
-class Entrant:
+class BenchmarkStudy:
     """A study, with the comparison to run on it. `known` is its entry in the suite's optima.json, if it has one."""
 
     study: Study
-    contest: Contest
+    compare_plan: ComparePlan
     known: dict[str, Any] | None
 
 
-def read_entrants(given: Sequence[str], optimizers: Sequence[Any], choices: Mapping[str, Any]) -> dict[str, Entrant]:
+def read_studies(
+    given: Sequence[str], optimizers: Sequence[Any], choices: Mapping[str, Any]
+) -> dict[str, BenchmarkStudy]:
     """`choices` may set `runs`, `evaluations`, `seed` and `target`. A study's own budget serves if they give none."""
-    common = Contest(optimizers, **choices)
+    common = ComparePlan(optimizers, **choices)
     common.entries()
     optima = json.loads((resources.files("optq.studies") / SUITE / "optima.json").read_text("utf-8"))
     known = {path.resolve(): optima[path.stem] for path in suite().values()}
-    paths, mistakes, entrants = _paths(given), Mistakes(), {}
+    paths, mistakes, members = _paths(given), Mistakes(), {}
     for name, path in paths.items():
         with mistakes.at():
             study = load_study(path)
@@ -55,48 +57,48 @@ def read_entrants(given: Sequence[str], optimizers: Sequence[Any], choices: Mapp
                 raise InputError("has nothing to optimize. It needs a [cost] and a variable to choose.", str(path))
             with at_key(name):
                 require_comparable(study.problem)
-            evaluations = choices.get("evaluations", (study.contest or common).evaluations)
+            evaluations = choices.get("evaluations", (study.compare_plan or common).evaluations)
             seed = (common.seed + zlib.crc32(path.stem.encode())) % SEEDS  # so that problems share no random numbers
-            contest = dataclasses.replace(common, evaluations=evaluations, seed=seed)
-            entrants[name] = Entrant(study, contest, known.get(path.resolve()))
+            compare_plan = dataclasses.replace(common, evaluations=evaluations, seed=seed)
+            members[name] = BenchmarkStudy(study, compare_plan, known.get(path.resolve()))
     mistakes.raise_any()
-    return entrants
+    return members
 
 
 def compare_across(
-    entrants: Mapping[str, Entrant], folder: Folder, workers: Workers, progress: Progress
+    members: Mapping[str, BenchmarkStudy], folder: Folder, workers: Workers, progress: Progress
 ) -> tuple[Benchmark, list[str]]:
     """The benchmark, and each problem's fingerprint."""
     fingerprints, stores, stored = [], {}, {}
-    for name, entrant in entrants.items():
-        fingerprints.append(fingerprint(entrant.study.problem, entrant.study.source))
-        stores[name] = RunStore(folder, fingerprints[-1], entrant.contest.seed)
-        stored[name] = stored_runs(entrant.contest, stores[name])
+    for name, member in members.items():
+        fingerprints.append(fingerprint(member.study.problem, member.study.source))
+        stores[name] = RunStore(folder, fingerprints[-1], member.compare_plan.seed)
+        stored[name] = stored_runs(member.compare_plan, stores[name])
     if any(stored.values()):
-        wanted = sum(entry.runs for entrant in entrants.values() for entry in entrant.contest.entries())
+        wanted = sum(entry.runs for member in members.values() for entry in member.compare_plan.entries())
         notice(f"{sum(map(len, stored.values())):,} of {wanted:,} runs are stored already.")
     cases: dict[str, Case] = {}
-    for name, entrant in entrants.items():
-        progress("problems", len(cases), len(entrants))
-        study, contest = entrant.study, entrant.contest
-        is_ours = entrant.known or not study.source  # a user's own model may not survive a fork
+    for name, member in members.items():
+        progress("problems", len(cases), len(members))
+        study, compare_plan = member.study, member.compare_plan
+        is_ours = member.known or not study.source  # a user's own model may not survive a fork
         pool = Forks() if workers.count == 1 and is_ours else workers
         with at_key(name):
-            best = _optimum(name, entrant)
-            runs = all_runs(study.problem, contest, stored[name], stores[name], pool, progress, f"{name}: ")
-            best, comparison = conclude(study.problem, contest, contest.entries(), runs, best)
-        features = study.description if entrant.known else study.title
-        cases[name] = Case(features, len(study.problem.cube.names), how_known(best, entrant.known), comparison)
-    progress("problems", len(cases), len(entrants))
-    return Benchmark(cases, contest.target), fingerprints
+            best = _optimum(name, member)
+            runs = all_runs(study.problem, compare_plan, stored[name], stores[name], pool, progress, f"{name}: ")
+            best, comparison = conclude(study.problem, compare_plan, compare_plan.entries(), runs, best)
+        features = study.description if member.known else study.title
+        cases[name] = Case(features, len(study.problem.cube.names), how_known(best, member.known), comparison)
+    progress("problems", len(cases), len(members))
+    return Benchmark(cases, compare_plan.target), fingerprints
 
 
-def record_of_all(entrants: Mapping[str, Entrant]) -> Record:
+def record_of_all(members: Mapping[str, BenchmarkStudy]) -> Record:
     """With the text of every study but the suite's, which come with optq."""
-    records = {name: record_of(entrant.study, {}) for name, entrant in entrants.items()}
+    records = {name: record_of(member.study, {}) for name, member in members.items()}
     files: dict[str, str] = {}
     for name, record in records.items():
-        if entrants[name].known:
+        if members[name].known:
             continue
         for file, text in record.files.items():
             is_taken = files.get(file, text) != text
@@ -104,10 +106,10 @@ def record_of_all(entrants: Mapping[str, Entrant]) -> Record:
     return dataclasses.replace(record, files=files)
 
 
-def _optimum(name: str, entrant: Entrant) -> Result:
-    problem, seed = entrant.study.problem, entrant.contest.seed
-    if entrant.known:
-        return improved(problem, entrant.known["variables"], seed)
+def _optimum(name: str, member: BenchmarkStudy) -> Result:
+    problem, seed = member.study.problem, member.compare_plan.seed
+    if member.known:
+        return improved(problem, member.known["variables"], seed)
     try:
         found = minimize(problem, seed=seed)
     except InfeasibleError as error:

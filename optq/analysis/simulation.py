@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from optq.analysis.walk_kernel import NO_CLOCK, Clocks, Tables, walk_on
+from optq.analysis.simulation_kernel import NO_CLOCK, Clocks, Tables, simulate_events
 from optq.errors import user_code
 from optq.markov.model import MarkovModel, solution_of
 from optq.markov.process.clock import Clock, Restart, frequency_of
@@ -26,8 +26,8 @@ WARM_UP = 0.2  # the share of a replication in which it forgets its start
 CLOCK_COST = 4  # an event of a model with clocks takes about as long as so many plain jumps
 
 
-class Walk:
-    """Asks the model about states as the walk comes near them.
+class Simulation:
+    """Asks the model about states as the simulation comes near them.
 
     State 0 is the draw of the first state, and takes no time. With `restart`, a down state leads back to it.
     """
@@ -55,7 +55,7 @@ class Walk:
             self._refill()
             chances = self._rng.random(min(CHUNK, events - made))
             waits = self._rng.standard_exponential(len(chances)) if self.times else chances
-            self.here, count = walk_on(self._tables, self._clocks, self.here, chances, waits, self._rng, time)
+            self.here, count = simulate_events(self._tables, self._clocks, self.here, chances, waits, self._rng, time)
             made += count
             if self.here >= len(self._rewards):
                 self._learn(self.here)
@@ -145,18 +145,18 @@ def replications(model: MarkovModel, rng: np.random.Generator, count: int, jumps
     """As `Model.simulate`, `count` times. Replications that are absorbed early leave their jumps to further ones."""
     found: list[dict[str, Any]] = []
     with user_code("The simulation"):
-        walk = Walk(model, rng)
+        simulation = Simulation(model, rng)
         if solution_of(model).method(None):
             jumps //= CLOCK_COST
         left, warm_up = count * jumps, round(WARM_UP * jumps)
         while left > 0 and len(found) < MAX_REPLICATIONS:
-            walk.here = 0
-            *_, forgetting = walk.go(warm_up)
-            time, rings, made = walk.go(jumps - warm_up)
+            simulation.here = 0
+            *_, forgetting = simulation.go(warm_up)
+            time, rings, made = simulation.go(jumps - warm_up)
             left -= forgetting + made
-            if walk.absorbed:
-                time, rings = np.eye(1, len(time), walk.here)[0], {}
-            totals = {name: time @ earned for name, earned in walk.earnings.items()}
+            if simulation.absorbed:
+                time, rings = np.eye(1, len(time), simulation.here)[0], {}
+            totals = {name: time @ earned for name, earned in simulation.earnings.items()}
             totals |= {frequency_of(name): rung for name, rung in rings.items()}
             found.append({name: (total / time.sum(), 1.0) for name, total in totals.items()})
         if model.defines("is_up"):
@@ -166,11 +166,11 @@ def replications(model: MarkovModel, rng: np.random.Generator, count: int, jumps
 
 
 def _failures(model: MarkovModel, rng: np.random.Generator, parts: int, jumps: int) -> Iterator[tuple[float, float]]:
-    """(time up, failures) in equal parts of one long walk that starts afresh at each failure."""
-    walk, totals = Walk(model, rng, restart=True), []
+    """(time up, failures) in equal parts of one long run that starts afresh at each failure."""
+    simulation, totals = Simulation(model, rng, restart=True), []
     for _ in range(parts):
-        time, *_ = walk.go(jumps // parts + 1)
-        up = walk.earnings["availability"]
+        time, *_ = simulation.go(jumps // parts + 1)
+        up = simulation.earnings["availability"]
         totals.append((time @ up, time @ (1 - up)))  # a down state counts one unit of time for each visit
-    enough = not walk.absorbed and sum(failures for _, failures in totals) >= FEW_FAILURES
+    enough = not simulation.absorbed and sum(failures for _, failures in totals) >= FEW_FAILURES
     return iter(totals if enough else [(math.nan, 1.0)] * parts)
