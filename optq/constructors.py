@@ -5,12 +5,9 @@ import dataclasses
 import enum
 import functools
 import inspect
-import linecache
-import textwrap
 import typing
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
 from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
@@ -18,7 +15,8 @@ import numpy as np
 
 from optq.errors import InputError
 from optq.parameters import Checked, Field, Kind, annotations_of
-from optq.tracing.introspection.surroundings import Surroundings, in_cell
+from optq.tracing.introspection.functions import class_body, is_written_by_dataclass, parts_of
+from optq.tracing.introspection.surroundings import Surroundings
 
 CALLED_BY_OPTQ = (
     "start", "transitions", "rewards", "is_up", "level", "derived", "measures", "measures_at", "measures_over",
@@ -49,7 +47,7 @@ def constructor_fields(kind: type[Checked]) -> dict[str, Field]:
         if "__init__" not in vars(owner):
             continue
         constructor = vars(owner)["__init__"]
-        generated = _is_generated(constructor)
+        generated = is_written_by_dataclass(constructor)
         own = arguments_of(constructor, hints if generated else hints | annotations_of(constructor))
         del own[next(iter(own))]  # self
         if generated:
@@ -62,12 +60,7 @@ def constructor_fields(kind: type[Checked]) -> dict[str, Field]:
 
 
 def has_own_constructor(kind: type[Any]) -> bool:
-    return kind.__init__ is not object.__init__ and not _is_generated(kind.__init__)
-
-
-def _is_generated(constructor: Any) -> bool:
-    """Whether `dataclass` wrote it."""
-    return constructor.__code__.co_filename == "<string>" and "__create_fn__" in constructor.__code__.co_qualname
+    return kind.__init__ is not object.__init__ and not is_written_by_dataclass(kind.__init__)
 
 
 def require_decorator(kind: type[Checked]) -> None:
@@ -159,7 +152,7 @@ def _contents(value: Any) -> list[Any] | None:
     if isinstance(value, MethodType):
         return [value.__func__, value.__self__]
     if isinstance(value, FunctionType):
-        return [value.__code__, value.__defaults__, *map(in_cell, value.__closure__ or ())]
+        return parts_of(value)
     if isinstance(value, functools.partial):
         return [value.func, value.args, value.keywords]
     if hasattr(value, "to_numpy"):
@@ -194,7 +187,7 @@ def computed_from(kind: type[Checked], name: str) -> list[str]:
         return []
     computed = [name]
     for owner in (base for base in kind.__mro__ if name in vars(base)):
-        for statement in _body_of(owner):
+        for statement in class_body(owner):
             is_assignment = isinstance(statement, ast.Assign | ast.AnnAssign)
             if is_assignment and set(_names(statement)).intersection(computed):
                 computed += _names(statement, ast.Store)
@@ -204,17 +197,3 @@ def computed_from(kind: type[Checked], name: str) -> list[str]:
 
 def _names(node: ast.AST, use: type[ast.expr_context] = ast.Load) -> list[str]:
     return [part.id for part in ast.walk(node) if isinstance(part, ast.Name) and isinstance(part.ctx, use)]
-
-
-def _body_of(kind: type[Any]) -> list[ast.stmt]:
-    """Nothing, if its source cannot be had. In a notebook, only a method can lead to it."""
-    for code in (member.__code__ for member in vars(kind).values() if isinstance(member, FunctionType)):
-        with suppress(SyntaxError):
-            source = ast.parse("".join(linecache.getlines(code.co_filename)))
-            for node in (node for node in ast.walk(source) if isinstance(node, ast.ClassDef)):
-                if node.name == kind.__name__ and node.lineno <= code.co_firstlineno <= (node.end_lineno or 0):
-                    return node.body
-    with suppress(OSError, TypeError, SyntaxError):
-        (definition,) = ast.parse(textwrap.dedent(inspect.getsource(kind))).body
-        return getattr(definition, "body", [])
-    return []

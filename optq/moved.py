@@ -112,6 +112,7 @@ MOVED = {
     "optq.records.evidence": "optq.records.goodness_of_fit",
     "optq.study.across": "optq.study.benchmark",
     "optq.study.record": "optq.study.provenance",
+    "optq.proof.users_code": "optq.tracing.introspection.frames",
     "optq.tracing.linear": "optq.tracing.cancellation",
     "optq.tracing.stand_ins": "optq.tracing.introspection.stand_ins",
     "optq.tracing.surroundings": "optq.tracing.introspection.surroundings",

@@ -3,6 +3,8 @@
 import ast
 import graphlib
 import importlib
+import itertools
+import re
 
 import pytest
 from support import ROOT
@@ -66,6 +68,22 @@ def test_no_modules_import_each_other_in_a_circle():
         needs[name] = set(wanted) - {None, name}
     assert sum(map(len, needs.values())) > 500
     graphlib.TopologicalSorter(needs).prepare()
+
+
+INTROSPECTION = re.compile(
+    r"dis|opcode|mock|_getframe|currentframe|settrace|setprofile|getclosurevars|cell_contents|tb_frame|gi_frame"
+    r"|__(code|closure|globals|builtins)__|f_(back|code|globals|locals|lasti)|co_(code|consts|names)"
+)
+
+
+def introspection_in(path):
+    attributes = [node.attr for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.Attribute)]
+    return [name for name in [*attributes, *itertools.chain(*imported(path))] if INTROSPECTION.fullmatch(name)]
+
+
+def test_frames_bytecode_and_the_globals_of_functions_are_touched_in_one_folder():
+    folders = {path.parent for path in SOURCES if introspection_in(path)}
+    assert folders == {ROOT / "optq/tracing/introspection"}
 
 
 def test_every_module_says_its_job():

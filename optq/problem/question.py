@@ -69,7 +69,6 @@ class Question:
         graph = graph or Graph(len(design), design.tolist(), whole)
         surroundings = surroundings or self.surroundings()
         graph.surroundings = partial(standing_in, surroundings.namespaces)
-        graph.catches_errors = surroundings.catches_errors
         values = self.definition.values_of(design)
         for column, name in enumerate(values):
             if column not in fixed:

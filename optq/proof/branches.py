@@ -15,7 +15,7 @@ from optq.proof.relaxation import relax
 from optq.proof.requirements import Requirement, as_comparison
 from optq.proof.translation import Translator
 from optq.tracing.graph import BRANCHES, Node, in_order
-from optq.tracing.symbol import Graph
+from optq.tracing.symbol import Graph, Number, Symbol
 
 MAX_BRANCHES = 300  # on one way through the code
 
@@ -31,8 +31,13 @@ class ScriptedGraph(Graph):
         self.script, self.make = script, Builder()
         self.read = Translator(self, self.make)
         self.work = 0.0
+        self.catches_errors = False  # whether an error in any step might have been caught
         self._ends = np.array([variable.bounds for variable in variables], float).reshape(-1, 2).T[:, :, None]
         self._decisions: list[tuple[Node, bool]] = []
+
+    def apply(self, operation: str, *operands: Number) -> Symbol:
+        self.catches_errors = self.catches_errors or self.may_catch_errors()
+        return super().apply(operation, *operands)
 
     def branch(self, node: Node) -> bool:
         if node not in self.branches:

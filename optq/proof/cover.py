@@ -17,9 +17,9 @@ from optq.proof.formulas import Unprovable
 from optq.proof.piece import Piece
 from optq.proof.requirements import Requirement
 from optq.proof.translation import NoErrorBound
-from optq.proof.users_code import UsersCode
 from optq.table import settings
 from optq.tracing.graph import Node
+from optq.tracing.introspection.frames import was_raised_on_purpose
 from optq.tracing.symbol import Untraceable
 
 WORK_PER_TRACE = 2_000.0
@@ -40,7 +40,6 @@ class Cover:
         self._definition, self._question = problem.definition, problem.evaluator.question
         self._variables, self._design, self._most_work = list(problem.variables.values()), design, most_work
         self._surroundings = self._question.surroundings()
-        self._users_code = UsersCode(self._surroundings.codes)
         self._discrete = {column for column, variable in enumerate(self._variables) if variable.count < math.inf}
         single = {column for column, variable in enumerate(self._variables) if variable.count == 1}
         self._fixed = single | set(problem.evaluator.shape_columns)
@@ -85,7 +84,7 @@ class Cover:
                 others, is_possible = graph.other_scripts()
                 piece = self._piece(graph, trace, design) if is_possible else None
             except NoErrorBound:
-                raise Unprovable(_without_meaning(graph, trace)) from None
+                raise Unprovable(_why_unbounded(graph, trace)) from None
             except Untraceable as reason:
                 raise Unprovable(f"the model {reason}") from None
             scripts += others
@@ -117,7 +116,7 @@ class Cover:
         checks = [Requirement(graph.read(condition)) for condition in graph.conditions]
         requirements = [*graph.requirements(), *self._feasibility(graph, trace.assessment, checks)]
         piece = Piece(graph.make, cost, requirements, self._variables, design)
-        if self._users_code.catches_errors and piece.may_raise(checks):
+        if graph.catches_errors and piece.may_raise(checks):
             raise Unprovable("the model catches exceptions, and a proof cannot follow what it does then")
         return piece
 
@@ -140,7 +139,7 @@ class Cover:
     def _require_refusal(self, graph: ScriptedGraph, failure: BaseException | None, design: np.ndarray) -> None:
         """A trace that fails must do so because the model refuses its designs, and not because it met a symbol."""
         assert failure is not None
-        if isinstance(failure, UnstableError) or self._users_code.meant_to_raise(failure):
+        if isinstance(failure, UnstableError) or was_raised_on_purpose(failure, self._surroundings.codes):
             return
         if isinstance(failure, Untraceable):
             raise Unprovable(f"{place_of(failure) or 'the model'} {failure}")
@@ -169,7 +168,7 @@ def _is_unequal(node: Node) -> bool:
     return node.operation == "subtract" and node.operands[1].operation == "equal"
 
 
-def _without_meaning(graph: ScriptedGraph, trace: Trace) -> str:
+def _why_unbounded(graph: ScriptedGraph, trace: Trace) -> str:
     """Names what cannot be enclosed."""
     for (function, *_), symbol in graph.applied.items():
         if not _can_read(graph, symbol):

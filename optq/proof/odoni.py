@@ -39,7 +39,7 @@ class Poisson:
     """Poisson's equation, basis·gains − Q·h = r, with one row for each state.
 
     A finite chain has one gain, whose basis is 1 in every row, and one unknown for each state. An unbounded queue has
-    further rows, unknowns and a second gain, which `queues` explains. A gain takes the place of an unknown that is 0.
+    further rows, unknowns and a second gain, which `qbd` explains. A gain takes the place of an unknown that is 0.
     """
 
     source: np.ndarray  # the row of each transition

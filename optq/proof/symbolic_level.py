@@ -4,10 +4,8 @@ The solver finds out by trying some levels. A proof cannot rest on that, so here
 every n from some least value up. Code that runs through on it takes one path for all those levels.
 """
 
-import dis
 import math
 import operator
-import sys
 from collections.abc import Callable
 from itertools import islice, zip_longest
 from typing import Any, NoReturn
@@ -18,9 +16,8 @@ from optq.markov.reductions.unbounded.levels import MAX_MOVES, Levels
 from optq.markov.reductions.unbounded.qbd import POWERS
 from optq.markov.states.parts import part_at, parts
 from optq.proof.formulas import Unprovable
+from optq.tracing.introspection import frames
 from optq.tracing.symbol import Number, Symbol, Untraceable
-
-NEW_DICT = {dis.opmap[name] for name in ("BUILD_MAP", "MAP_ADD", "STORE_SUBSCR") if name in dis.opmap}
 
 
 class Irregular(BaseException):
@@ -90,8 +87,7 @@ class SymbolicLevel:
 
     def __hash__(self) -> int:
         """A key such as ("p", n) may be stored. A look-up would miss the one level that matches, so it is refused."""
-        caller = sys._getframe(1)
-        if caller.f_code.co_code[caller.f_lasti] not in NEW_DICT:
+        if not frames.is_storing_a_key(frames.caller()):
             raise Irregular
         return 0
 

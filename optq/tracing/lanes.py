@@ -14,11 +14,12 @@ import math
 import os
 import sys
 import threading
-import types
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import numpy as np
+
+from optq.tracing.introspection.functions import with_globals_replaced
 
 LANES = 8  # fills one AVX-512 register, or two of AVX2
 ALIGNMENT = 128  # bytes; no row then straddles two cache lines
@@ -82,16 +83,16 @@ class Kernel:
     @functools.cached_property
     def _interpreted(self) -> Callable[..., Any]:
         """The function, with each kernel that it calls left uncompiled as well."""
-        scope = dict(self._function.__globals__)
-        for name in self._function.__code__.co_names:
-            if isinstance(scope.get(name), Kernel):
-                scope[name] = scope[name]._interpreted
-        return types.FunctionType(self._function.__code__, scope, argdefs=self._function.__defaults__)
+        return with_globals_replaced(self._function, _uncompiled)
 
     @property
     def _numba_type_(self) -> Any:
         """What Numba asks for when one kernel calls another."""
         return self.compiled._numba_type_
+
+
+def _uncompiled(value: Any) -> Any:
+    return value._interpreted if isinstance(value, Kernel) else value
 
 
 def kernel(function: Callable[..., Any]) -> Any:

@@ -4,16 +4,17 @@ import dataclasses
 import math
 import numbers
 import operator
-import sys
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
+from types import FrameType
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
 
 from optq.tracing.cancellation import Linear, kept_linear
 from optq.tracing.graph import GAVE_UP, OPERATIONS, Batch, BranchingGraph, Call, Node, Untraceable, inputs_behind
+from optq.tracing.introspection import frames
 
 __all__ = [
     "GAVE_UP", "OPERATIONS", "Batch", "Call", "Graph", "Number", "Symbol", "Untraceable", "batched", "deferred",
@@ -35,8 +36,8 @@ class Graph(BranchingGraph):
         self.inputs = [Symbol(self, self.node("input", detail=i)) for i in range(inputs)]
         self.conditions: list[Symbol] = []  # each is 1 for a valid design
         self.surroundings: Callable[[], AbstractContextManager[Any]] = nullcontext  # what the user's code is traced in
-        self.catches_errors = False  # whether the user's code may do something else when arithmetic raises
         self.applied: dict[tuple[Any, ...], Symbol] = {}  # functions that are no operations, so that each runs once
+        self._outside: set[FrameType] = set()  # the frames that were running when `extending` began
 
     @property
     def guards(self) -> list["Symbol"]:
@@ -52,9 +53,18 @@ class Graph(BranchingGraph):
     def extending(self) -> Iterator[None]:
         """For whatever adds to the trace by running a model's code."""
         with self.lock, self.surroundings():
-            yield
+            before = self._outside
+            self._outside = before or frames.running()
+            try:
+                yield
+            finally:
+                self._outside = before
         if self.refusal:
             raise self.refusal
+
+    def may_catch_errors(self) -> bool:
+        """Whether the code that is being traced might do something else, if its present step raised an error."""
+        return bool(self._outside) and frames.may_be_caught(self._outside)
 
     def of(self, value: Number) -> Node:
         """The node of a number or a symbol."""
@@ -76,7 +86,7 @@ def _binary(operation: np.ufunc, swap: bool = False) -> Callable[["Symbol", Numb
             return NotImplemented
         left, right = (other, self) if swap else (self, other)
         result = self.graph.apply(operation.__name__, left, right)
-        if self.graph.catches_errors and operation in _MAY_RAISE:
+        if operation in _MAY_RAISE and self.graph.may_catch_errors():
             holds(abs(result) < math.inf)  # where Python would raise, the design is run on floats, and does
         return kept_linear(operation, left, right, result)
 
@@ -211,10 +221,7 @@ class Symbol:
     @property  # type: ignore[misc]
     def __class__(self) -> type:
         """`isinstance` asks for this. To all code but optq's own, a symbol is the float that it stands for."""
-        asker: Any = sys._getframe(1)
-        while asker.f_globals.get("__name__") == "abc":
-            asker = asker.f_back
-        if str(asker.f_globals.get("__name__")).startswith("optq."):
+        if frames.is_optq(frames.caller()):
             return Symbol
         if self._is_whole():
             self.graph.refuse("asks for the type of a whole number")

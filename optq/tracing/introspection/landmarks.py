@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from optq.tracing.introspection.surroundings import in_cell
+from optq.tracing.introspection.functions import closure_of
 
 SMALL_MULTIPLES = {2, 3}
 CALLS_DEEP = 3
@@ -81,4 +81,4 @@ def _is_whole(value: Any) -> bool:
 def _named_by(function: FunctionType) -> list[Any]:
     """What a function takes from its module or from the function around it."""
     named = [function.__globals__.get(name) for name in function.__code__.co_names]
-    return named + [in_cell(cell) for cell in function.__closure__ or ()]
+    return named + closure_of(function)

@@ -15,6 +15,8 @@ from typing import Any
 
 import numpy as np
 
+from optq.tracing.introspection.functions import closure_of
+
 MAX_ITEMS = 20_000  # of a container; beyond them only its length is watched
 _ABSENT = object()
 _ATOMS = frozenset({int, float, complex, bool, str, bytes, type(None)})
@@ -33,7 +35,7 @@ class Surroundings:
         self.namespaces: list[dict[str, Any]] = []
         self.globals_read: set[str] = set()
         self.mentioned: set[str] = set()  # every name and string in the user's functions
-        self.codes: set[CodeType] = set()  # of the user's functions, without those nested in them
+        self.codes: set[CodeType] = set()  # of the user's functions
         self._packages = {_package(str(getattr(root, "__module__", ""))) for root in roots} - sys.stdlib_module_names
         self._names: list[tuple[Any, str, Any]] = []  # (namespace, name, its value)
         self._contents: list[tuple[Callable[[], Any], Any]] = []  # (how to look, what was seen)
@@ -58,10 +60,6 @@ class Surroundings:
                 names = [name for name in _names_to_watch(module, self.mentioned) if (id(module), name) not in watched]
                 watched.update((id(module), name) for name in names)
                 self._watch_names(vars(module), names)
-
-    @property
-    def catches_errors(self) -> bool:
-        return any(map(_catches_errors, self.codes))
 
     def changed(self) -> bool:
         for namespace, name, value in self._names:
@@ -103,11 +101,10 @@ class Surroundings:
                 self._library_objects.append(value)
 
     def _visit_function(self, function: FunctionType) -> None:
-        cells = function.__closure__ or ()
         namespace = function.__globals__
         if not self._is_users(str(namespace.get("__name__"))):
             # A library's function may still wrap one of the user's.
-            self._waiting += [value for value in map(in_cell, cells) if callable(value)]
+            self._waiting += [value for value in closure_of(function) if callable(value)]
             return
         if not any(namespace is known for known in self.namespaces):
             self.namespaces.append(namespace)
@@ -115,10 +112,10 @@ class Surroundings:
         self.mentioned |= mentioned
         self._watch_names(sys.modules, imported)
         self.globals_read |= read
-        self.codes.add(function.__code__)
+        self.codes.update(_with_nested(function.__code__))
         self._watch_names(namespace, read)
-        if cells:
-            self._watch_items(lambda: [in_cell(cell) for cell in cells], cells)
+        if function.__closure__:
+            self._watch_items(lambda: closure_of(function), function.__closure__)
         self._waiting += [function.__defaults__, function.__kwdefaults__]
 
     def _watch_names(self, namespace: Any, names: Iterable[str]) -> None:
@@ -156,13 +153,6 @@ def _is_bookkeeping(name: str) -> bool:
     return name.startswith(("__", "_abc_")) or name in ("_fields", "_declared_fields", "_overridden")
 
 
-def in_cell(cell: Any) -> Any:
-    try:
-        return cell.cell_contents
-    except ValueError:  # not yet assigned
-        return None
-
-
 def _numbers_of(table: Any) -> Any:
     array = np.asarray(table)
     return array.shape, array.tobytes() if array.dtype != object else repr(array.tolist())
@@ -176,18 +166,18 @@ def _names_to_watch(module: ModuleType, mentioned: set[str]) -> list[str]:
 @functools.lru_cache(4096)
 def _names_read(code: CodeType) -> tuple[frozenset[str], frozenset[str], frozenset[str]]:
     """The globals that some code loads, all its names and words, and the modules that it imports as it runs."""
-    steps = [step for inner in with_nested(code) for step in dis.get_instructions(inner)]
+    steps = [step for inner in _with_nested(code) for step in dis.get_instructions(inner)]
     loaded = frozenset(step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
     imported = frozenset(step.argval for step in steps if step.opname == "IMPORT_NAME")
-    words = [word for inner in with_nested(code) for word in _words_in((inner.co_names, inner.co_consts))]
+    words = [word for inner in _with_nested(code) for word in _words_in((inner.co_names, inner.co_consts))]
     return loaded, frozenset(words), imported
 
 
-def with_nested(code: CodeType) -> Iterator[CodeType]:
+def _with_nested(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from with_nested(constant)
+            yield from _with_nested(constant)
 
 
 def _words_in(constant: Any) -> Iterator[str]:
@@ -196,9 +186,3 @@ def _words_in(constant: Any) -> Iterator[str]:
     elif isinstance(constant, tuple | frozenset):
         for item in constant:
             yield from _words_in(item)
-
-
-@functools.lru_cache(4096)
-def _catches_errors(code: CodeType) -> bool:
-    """Whether it has an `except`, a `finally` or a `with`."""
-    return any(step.opname == "PUSH_EXC_INFO" for inner in with_nested(code) for step in dis.get_instructions(inner))
