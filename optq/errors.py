@@ -14,7 +14,15 @@ MAX_QUOTED = 120  # characters
 
 
 class OptqError(Exception):
-    """Base of every error that optq raises on purpose."""
+    """The base of every error that optq raises on purpose. `exit_status` is the command line's for that error.
+
+    Example:
+        >>> try:
+        ...     optq.load_study("missing.toml")
+        ... except optq.OptqError as error:
+        ...     print(type(error).__name__, error.exit_status)
+        InputError 2
+    """
 
     exit_status = 1
 
@@ -28,7 +36,19 @@ class Mistake(NamedTuple):
 
 
 class InputError(OptqError, ValueError):
-    """One or more mistakes in a study, a model or an argument."""
+    """One or more mistakes in a study, a model or an argument. `mistakes` lists them, each with a `key` and a `text`.
+
+    Args:
+        text: What is wrong and how to mend it; or several mistakes.
+        key: The name of the input at fault.
+
+    Example:
+        >>> try:
+        ...     optq.Time.of("exponential", mean=-1)
+        ... except optq.InputError as error:
+        ...     print(error.mistakes[0].key)
+        mean
+    """
 
     exit_status = 2
 
@@ -44,7 +64,20 @@ class InputError(OptqError, ValueError):
 
 
 class UnstableError(OptqError):
-    """The design has no steady state. `excess` says how far it is from one, and leads a search back."""
+    """The design has no steady state. A model of your own raises it to say so.
+
+    Args:
+        text: The message.
+        excess: How far the design is from stable, such as its utilisation less 1. It leads a search back.
+
+    Example:
+        >>> def mm1(service_rate, arrival_rate=4):
+        ...     if service_rate <= arrival_rate:
+        ...         raise optq.UnstableError(excess=arrival_rate / service_rate - 1)
+        ...     return {"mean_system": arrival_rate / (service_rate - arrival_rate)}
+        >>> optq.Problem(mm1, {"service_rate": (1, 20)}, "mean_system")([[3], [5]])
+        array([inf,  4.])
+    """
 
     exit_status = 3
 
@@ -54,7 +87,20 @@ class UnstableError(OptqError):
 
 
 class InfeasibleError(OptqError):
-    """No design that was tried meets the constraints. `nearest` is the result that came closest."""
+    """No design that was tried meets the constraints.
+
+    Args:
+        text: The message.
+        nearest: The result that came closest to meeting them.
+
+    Example:
+        >>> problem = optq.Problem(lambda: {}, {"crew": (1, 4)}, "crew", constraints={"cover": "crew >= 5"})
+        >>> try:
+        ...     optq.minimize(problem)
+        ... except optq.InfeasibleError as error:
+        ...     print(error.nearest.variables)
+        {'crew': 4.0}
+    """
 
     exit_status = 3
 
@@ -64,13 +110,33 @@ class InfeasibleError(OptqError):
 
 
 class AccuracyError(OptqError):
-    """A numerical method could not reach its stated accuracy, so there is no number to give."""
+    """A numerical method could not reach its stated accuracy, so there is no number to give.
+
+    A model of your own raises it where its own method fails.
+
+    Example:
+        >>> def series(load):
+        ...     if load**100 > 1e-12:
+        ...         raise optq.AccuracyError("100 terms are too few at this load.")
+        ...     return {"total": sum(load**n for n in range(100))}
+        >>> optq.Problem(series, {"load": (0, 1)}, "total").solve({"load": 0.99})
+        Traceback (most recent call last):
+        optq.errors.AccuracyError: 100 terms are too few at this load.
+    """
 
     exit_status = 3
 
 
 class Notice(UserWarning):
-    """Something that the user should know about an answer that is still right."""
+    """The category of optq's warnings: what you should know about an answer that is still right.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(record=True, action="always", category=optq.Notice) as notices:
+        ...     life = optq.fit([120, 340, 90])
+        >>> print(notices[-1].message)
+        With only 3 failures, the estimates are rough ...
+    """
 
 
 def notice(text: str) -> None:

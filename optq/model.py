@@ -37,14 +37,40 @@ ALL_BUT_INFINITE = 1e6
 
 
 class Stability(NamedTuple):
-    """The queue is stable when `load` < 1. `condition` says in words what the load is."""
+    """The condition for a steady state, which a model's `stability` returns. The queue is stable if `load` < 1.
+
+    Args:
+        load: The utilisation, or traffic intensity.
+        condition: What the load is, in words, for the message of `UnstableError`.
+
+    Example:
+        >>> optq.Stability(4 / 5, "the utilisation").load
+        0.8
+    """
 
     load: Number
     condition: str
 
 
 class Model(Checked):
-    """The base of models. A subclass defines `measures`, and its parameters are the arguments of its constructor."""
+    """The base of models. A subclass defines `measures`, and its parameters are the arguments of its constructor.
+
+    Derive from it for a closed form, and from `MarkovModel` for states and transitions. A subclass may also define
+    `stability`, `measures_at` and `measures_over` for transient measures, and `simulate` for `optq.verify`.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> @dataclass
+        ... class MM1(optq.Model):
+        ...     arrival_rate: optq.Rate = 4
+        ...     service_rate: optq.Positive = 5
+        ...     def stability(self):
+        ...         return optq.Stability(self.arrival_rate / self.service_rate, "the utilisation")
+        ...     def measures(self):
+        ...         return {"mean_system": self.arrival_rate / (self.service_rate - self.arrival_rate)}
+        >>> MM1(service_rate=6).solve()
+        {'mean_system': 2.0}
+    """
 
     __slots__ = ("_given", "_kept")  # slots, so that vars(model) has only what the user put there
     _given: tuple[tuple[Any, ...], dict[str, Any]]
@@ -71,9 +97,17 @@ class Model(Checked):
         raise InputError(f"{type(self).__name__} cannot be simulated. Give it a method simulate(rng, events).")
 
     def solve(self, *, at: Times = None, over: Times = None, measures: Iterable[str] | None = None) -> dict[str, Any]:
-        """The measures in the steady state, `at` a time, or averaged `over` a period that starts at 0.
+        """Computes the measures, by default in the steady state, and returns them as a dict by name.
 
-        A list of times gives an array for each measure. `measures` names the ones to compute; the default is all.
+        Args:
+            at: A time, for the transient measures then. A list of times gives an array for each measure.
+            over: A length of time, or a list of them, for the averages from time 0 until then.
+            measures: The names of the measures to compute. By default all.
+
+        Example:
+            >>> from optq.models.spares_feedback import SparesFeedback
+            >>> SparesFeedback().solve(at=0, measures=["availability"])
+            {'availability': 1.0}
         """
         names = measure_names(measures)
         if at is None and over is None:

@@ -17,7 +17,26 @@ from optq.tracing.symbol import Symbol, holds
 
 
 class Range(NamedTuple):
-    """The values that a number may take, or the lengths that a list may have. `noun` names it in an error."""
+    """The values that a parameter may take, or the lengths that a list may have, for use in `typing.Annotated`.
+
+    These are ready made: `Rate` and `NonNegative` (at least 0), `Positive` (above 0), `Probability` (0 to 1), and
+    `Count` (a whole number, at least 0).
+
+    Args:
+        low: The least value allowed.
+        high: The greatest value allowed.
+        noun: What an error calls the value.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> from typing import Annotated
+        >>> @dataclass
+        ... class Shop(optq.Model):
+        ...     crew: Annotated[int, optq.Range(1, 8, "a crew")] = 2
+        >>> Shop(crew=9)
+        Traceback (most recent call last):
+        optq.errors.InputError: ...a crew must be at least 1 and at most 8.
+    """
 
     low: float = -math.inf
     high: float = math.inf

@@ -13,9 +13,11 @@ RESAMPLES = 2_000
 
 
 def mann_whitney(a: np.ndarray, b: np.ndarray) -> tuple[float, float]:
-    """The two-sided p-value, and Vargha and Delaney's A: the chance that `a` is lower, ties counting half.
+    """The Wilcoxon rank-sum (Mann–Whitney U) test of two independent samples.
 
-    Infinities tie. So for times that are all censored at one budget, this is Gehan's (1965) test.
+    Returns the two-sided p-value, and Vargha and Delaney's A: the chance that `a` is lower, ties counting half.
+
+    Infinities tie. So for times that are all censored at one budget, this is Gehan's (1965) generalized Wilcoxon test.
     """
     _, ranks, ties = np.unique(np.concatenate((a, b)), return_inverse=True, return_counts=True)
     if len(ties) == 1:

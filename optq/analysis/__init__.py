@@ -1,1 +1,1 @@
-"""What can be learnt about a problem: comparisons, sweeps, sensitivity, trade-offs and checks by simulation."""
+"""Analyses of a problem: comparisons, sweeps, sensitivity, trade-offs, uncertainty and checks by simulation."""

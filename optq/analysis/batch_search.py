@@ -28,7 +28,10 @@ ALL_PAIRS = 4  # with up to this many integers, two may move at once
 
 
 class BatchSearch:
-    """`points` and `scores` hold each case's best so far. `tolerance` is the relative spread at which a search ends."""
+    """One search for each case, all advancing together.
+
+    `points` and `scores` hold each case's best so far. `tolerance` is the relative spread at which a search ends.
+    """
 
     def __init__(self, score: Score, cases: int, cube: Cube, tolerance: float, rng: np.random.Generator) -> None:
         self.score, self.cube, self.tolerance, self.rng = score, cube, tolerance, rng

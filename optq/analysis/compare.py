@@ -122,9 +122,32 @@ def compare(
     workers: int = 1,
     scheduler: str | None = None,
 ) -> Comparison:
-    """An optimizer is a name, an object, or a dict of `name`, options, and a `label`, `runs` or `evaluations`.
+    """Compares optimizers on one problem, by independent runs on equal budgets.
 
-    A list for an option, such as `population=[10, 30]`, compares each of its settings.
+    Final costs are compared by the Wilcoxon rank-sum (Mann–Whitney) test, and speeds by the Gehan–Wilcoxon test, each
+    with Holm's correction.
+
+    Args:
+        problem: An `optq.Problem`.
+        optimizers: A list. Each is a name, an object, or a dict of `name`, options, and its own `label`, `runs` or
+            `evaluations`. A list for an option, such as `"population": [10, 30]`, compares each of its settings.
+        runs: The number of runs of each optimizer.
+        evaluations: The budget of each run.
+        seed: Of the random numbers. A run depends only on it, the optimizer's label and the run's number.
+        target: A run succeeds if its cost comes within this share of the best known cost.
+        workers: The number of processes that share the runs.
+        scheduler: The address of a Dask scheduler, to run on a cluster.
+
+    Returns:
+        A comparison, with the tables `summary` and `pairs`, `curves(name)`, `best_known` and `runs`.
+
+    Example:
+        >>> def mm1(service_rate, arrival_rate=4):
+        ...     return {"mean_system": arrival_rate / (service_rate - arrival_rate)}
+        >>> problem = optq.Problem(mm1, {"service_rate": (5, 20)}, "9 * mean_system + service_rate")
+        >>> comparison = optq.compare(problem, ["pso", {"name": "gwo", "population": 10}], runs=5, evaluations=300)
+        >>> round(comparison.best_known, 3), comparison.curves("pso").shape
+        (16.0, (5, 300))
     """
     plan = ComparePlan(optimizers, runs, evaluations, seed, target)
     entries = plan.entries()
@@ -142,7 +165,7 @@ def compare(
 def perform(
     problem: Problem, entries: Sequence[Entry], seed: int, workers: Workers, done: Iterable[Run] = ()
 ) -> Iterator[tuple[Entry, list[Run]]]:
-    """The runs that are not `done`, a batch at a time as they finish."""
+    """Does the runs that are not yet `done`, and yields them a batch at a time."""
     finished, by_label = {(run.optimizer, run.run) for run in done}, {entry.label: entry for entry in entries}
     tasks = []
     for entry in entries:
@@ -174,7 +197,7 @@ def _confirm(problem: Problem, run: Run) -> None:
 def conclude(
     problem: Problem, plan: ComparePlan, entries: Sequence[Entry], runs: list[Run], best: Result
 ) -> tuple[Result, Comparison]:
-    """The best known design, which is `auto`'s unless a run did better, and the runs measured against it."""
+    """Returns the best known design, which is `auto`'s unless a run did better, and the comparison against it."""
     order = {entry.label: position for position, entry in enumerate(entries)}
     runs = sorted(runs, key=lambda run: (order[run.optimizer], run.run))
     leader = min(runs, key=lambda run: run.cost)

@@ -1,4 +1,4 @@
-"""Draws of a problem's uncertain inputs, and the problem in which they are variables, so that all run as one batch.
+"""Latin hypercube samples of a problem's uncertain inputs. The inputs become variables, so all draws run as a batch.
 
 The draws are a Latin hypercube, whose columns are paired as in a Halton sequence. Each input then takes one value from
 each of its equally likely strata, which makes a mean or a quantile far more exact than independent draws would.
@@ -26,7 +26,7 @@ FORMS = 'Write { min = 3, max = 5 } for a uniform input, or a time such as { dis
 
 @dataclass(frozen=True)
 class TypedInput:
-    """Uniform from `low` to `high`, unless it has a `time`."""
+    """An uncertain input that the user wrote: distributed as `time`, or else uniform from `low` to `high`."""
 
     is_whole: bool
     low: float = 0.0
@@ -74,7 +74,7 @@ def read_inputs(problem: Problem, given: Mapping[str, Any]) -> dict[str, TypedIn
 
 
 def drawable_times(problem: Problem) -> tuple[dict[str, FittedTime], list[str]]:
-    """The fitted times to draw; and the keys of the others, which are among a variable's choices or were stored."""
+    """The fitted times that can be drawn, and the keys of those that cannot: a variable's choices, and stored fits."""
     times = fitted_times(problem.definition.sections)
     held = [key for key, time in times.items() if time.estimate is None or key.split(".")[0] in problem.variables]
     return {key: time for key, time in times.items() if key not in held}, held

@@ -1,4 +1,4 @@
-"""What the analyses do when some variables go by state: each design that they try gets its own best policy."""
+"""Lets the analyses handle variables that are chosen by state: each design that they try gets its optimal policy."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -38,7 +38,24 @@ class _Slope(NamedTuple):
 
 
 def sensitivity(problem: Problem, best: Result | None = None) -> Sensitivity:
-    """At `best`, which is by default what `minimize` finds."""
+    """Sensitivity analysis: how much each input matters to the cost, and how far each variable may stray.
+
+    Args:
+        problem: An `optq.Problem`.
+        best: The result of `minimize` at which to take the derivatives. By default `minimize` is run.
+
+    Returns:
+        `elasticities`, the change of the cost in per cent for 1% more of each input, with the design held;
+        `reoptimized`, the same with the design chosen again, if a constraint binds; and `ranges`, the values of each
+        variable that keep the cost within 1% of the best.
+
+    Example:
+        >>> def mm1(service_rate, arrival_rate=4):
+        ...     return {"mean_system": arrival_rate / (service_rate - arrival_rate)}
+        >>> problem = optq.Problem(mm1, {"service_rate": (5, 20)}, "9 * mean_system + service_rate")
+        >>> round(optq.sensitivity(problem).elasticities["arrival_rate"], 3)
+        0.625
+    """
     problem = as_problem(problem)
     best = best or minimize(problem)
     goal, size = problem.definition.goal, abs(best.cost) or math.nan

@@ -27,7 +27,7 @@ CLOCK_COST = 4  # an event of a model with clocks takes about as long as so many
 
 
 class Simulation:
-    """Asks the model about states as the simulation comes near them.
+    """A discrete-event simulation, which tabulates the model's states as it comes near them.
 
     State 0 is the draw of the first state, and takes no time. With `restart`, a down state leads back to it.
     """

@@ -1,4 +1,4 @@
-"""The inner loop of the simulation: the next event is a transition at a rate, or the ring of a clock.
+"""The event loop of the simulation. The next event is an exponential transition, or the expiry (ring) of a clock.
 
 In a state without clocks, a visit counts its mean length and not a sample of it, which lowers the variance.
 """
@@ -35,7 +35,7 @@ class Tables(NamedTuple):
 
 
 class Clocks(NamedTuple):
-    """A row for each clock."""
+    """The state of the running clocks, with a row for each clock."""
 
     remaining: np.ndarray  # of each running copy's time
     running: np.ndarray  # how many copies
@@ -87,7 +87,7 @@ class Clocks(NamedTuple):
 def simulate_events(
     tables: Tables, clocks: Clocks, state: int, chances: np.ndarray, waits: np.ndarray, rng: Any, time: np.ndarray
 ) -> tuple[int, int]:
-    """Makes an event for each of `chances`, and gives the state reached and the events made.
+    """Simulates one event for each of `chances`. Returns the state reached and the number of events.
 
     It stops early at a state that is absorbing or not yet tabulated, and when a clock runs short of samples.
     """

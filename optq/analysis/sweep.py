@@ -201,10 +201,28 @@ def sweep(
     optimize: bool = False,
     seed: int = 0,
 ) -> Sweep:
-    """The formulas in `show`, by default the cost, at each combination of the values in `vary`.
+    """A parameter sweep: tabulates the cost or any measures over one or two inputs, or over time.
 
-    `vary` maps one or two inputs, or "time", to a list or to a dict of `min`, `max` and `points`. The variables that
-    `variables` does not fix are held at the optimum, or with `optimize` are chosen again at each point.
+    Args:
+        problem: An `optq.Problem`, or a model with its parameters.
+        vary: Maps one or two inputs, or "time", to a list of values, or to a dict of `min` and `max` with optional
+            `points` (21), `scale` ("linear" or "log") and `integer`.
+        show: A formula, or a list of them. By default the cost.
+        variables: Values at which to hold variables. The others are held at the optimum.
+        optimize: Whether to choose those others again at each point.
+        seed: Of the random numbers in those searches.
+
+    Returns:
+        A sweep, with `axes` and `status`. `result[name]` is an array with an axis for each input.
+
+    Example:
+        >>> def mm1(service_rate, arrival_rate=4):
+        ...     return {"mean_system": arrival_rate / (service_rate - arrival_rate)}
+        >>> problem = optq.Problem(mm1, {"service_rate": (5, 20)}, "9 * mean_system + service_rate")
+        >>> optq.sweep(problem, {"service_rate": [5, 6, 8]}, "mean_system")["mean_system"]
+        array([4., 2., 1.])
+        >>> optq.sweep(problem, {"arrival_rate": [2.25, 4]}, optimize=True)["service_rate"].round(2)
+        array([ 6.75, 10.  ])
     """
     optimize, seed = read_arguments(optimize=(optimize, bool), seed=(seed, Seed))
     fixed = {name: value for name, value in (variables or {}).items() if name not in vary}

@@ -236,6 +236,26 @@ def tradeoff(
     points: int | None = None,
     seed: int = 0,
 ) -> Tradeoff:
-    """The cheapest designs for the given `levels` of a measure, or for `points` levels (12) along the whole front."""
+    """The Pareto front of the cost against one measure, by the ε-constraint method.
+
+    Args:
+        problem: An `optq.Problem`. Its own constraints on the measure are set aside.
+        maximize: The measure or formula, if more of it is better.
+        minimize: The same, if less is better. Give one of the two.
+        levels: Values that the measure must reach. Each gets its cheapest design.
+        points: In place of `levels`, the number of designs along the whole front; 12 by default.
+        seed: Of the random numbers in the searches.
+
+    Returns:
+        The front, cheapest first: the measure's `values`, the `costs` and the `designs`.
+
+    Example:
+        >>> def mm1(service_rate, arrival_rate=4):
+        ...     return {"mean_system": arrival_rate / (service_rate - arrival_rate)}
+        >>> problem = optq.Problem(mm1, {"service_rate": (5, 20)}, "9 * mean_system + service_rate")
+        >>> front = optq.tradeoff(problem, minimize="mean_system", levels=[0.5, 0.4])
+        >>> [round(cost, 2) for cost in front.costs]
+        [16.5, 17.6]
+    """
     plan = TradeoffPlan.build({"maximize": maximize, "minimize": minimize, "levels": levels, "points": points})
     return plan.run(as_problem(problem), *read_arguments(seed=(seed, Seed)))

@@ -1,4 +1,4 @@
-"""How sure the best design is, when inputs are estimated from records or known only roughly.
+"""Uncertainty analysis: how the optimum moves when inputs are estimated from records or known only roughly.
 
 Each draw of the inputs is a problem of its own, with its own optimum. The spread of those optima says how well the
 design is known. A design's regret is its mean excess over them. The robust design has the least mean cost among those
@@ -72,7 +72,7 @@ class UncertaintyPlan(Checked):
 
 @dataclasses.dataclass(frozen=True)
 class UncertaintyAnalysis:
-    """A plan that has been checked against its problem."""
+    """An [uncertainty] section that has been checked against its problem, and is ready to run."""
 
     problem: Problem
     inputs: dict[str, Any]
@@ -93,10 +93,30 @@ def uncertainty(
     level: float = 0.9,
     seed: int = 0,
 ) -> Uncertainty:
-    """How far the best design and its cost move with the inputs, what `best` risks, and the robust design.
+    """Propagates the uncertainty of the inputs to the best design and its cost, and finds a robust design.
 
-    Times that were fitted to records are drawn from their estimates' spread. `inputs` gives other constants or
-    parameters a range `(min, max)` or any time to draw from. `best` is the nominal design; by default the optimum.
+    It optimizes for each draw of a Latin hypercube sample. Times that were fitted to records are always drawn, from
+    the uncertainty of their estimates.
+
+    Args:
+        problem: An `optq.Problem`.
+        best: The nominal design, as a result or a dict of variables. By default the optimum.
+        inputs: Maps other constants or parameters to a range `(min, max)`, or to a distribution written as a time.
+        draws: The size of the sample, from 20 to 20,000.
+        level: The share of the draws that each interval holds.
+        seed: Of the random numbers.
+
+    Returns:
+        Intervals for the best `variables` and `cost`; the nominal design's `regret`; and the `nominal` and the
+        `robust` design, which has the least mean cost over the draws.
+
+    Example:
+        >>> def mm1(service_rate, arrival_rate=4):
+        ...     return {"mean_system": arrival_rate / (service_rate - arrival_rate)}
+        >>> problem = optq.Problem(mm1, {"service_rate": (5, 20)}, "9 * mean_system + service_rate")
+        >>> result = optq.uncertainty(problem, inputs={"arrival_rate": (3, 4.5)}, draws=40)
+        >>> [round(end) for end in result.variables["service_rate"]]
+        [8, 11]
     """
     analysis = UncertaintyPlan(draws, level, inputs).for_problem(as_problem(problem))
     (seed,) = read_arguments(seed=(seed, Seed))

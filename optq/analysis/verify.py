@@ -32,9 +32,22 @@ def verify(
     effort: float = 1.0,
     seed: int = 0,
 ) -> Verification:
-    """Simulates a model, or one design of a problem, and sets each steady-state measure beside its interval.
+    """Checks the steady-state measures against the confidence intervals of a discrete-event simulation.
 
-    A variable that is not given is at its `current`, or else at its optimum. `effort` scales the simulation's length.
+    Args:
+        problem: An `optq.Problem`, or a model with its parameters. A model that is not a Markov model needs a method
+            `simulate`.
+        variables: The design to check. A variable that is left out is at its `current`, or else at its optimum.
+        effort: Multiplies the length of the simulation.
+        seed: Of the random numbers.
+
+    Returns:
+        `agrees`, and in `measures` each one's `solved` and `simulated` value, with the interval `low` to `high`.
+
+    Example:
+        >>> from optq.models.spares_feedback import SparesFeedback
+        >>> optq.verify(SparesFeedback(machines=5, spares=1), effort=0.05).agrees
+        True
     """
     effort, seed = read_arguments(effort=(effort, Annotated[float, Range(0.01, 1e4)]), seed=(seed, Seed))
     if isinstance(problem, Problem):

@@ -1,4 +1,4 @@
-"""Where tasks run: in this process, in worker processes on this machine, or on a Dask cluster."""
+"""Runs tasks in this process, in worker processes on this machine, or on a Dask cluster."""
 
 import io
 import os

@@ -1,1 +1,1 @@
-"""The seam between problems and algorithms, and one file for each algorithm or library."""
+"""The interface between problems and optimizers, and one file for each algorithm or library."""

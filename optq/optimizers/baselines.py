@@ -1,4 +1,4 @@
-"""The searches that any other must beat."""
+"""Random search and grid search, as baselines for comparisons."""
 
 import math
 from bisect import bisect_left

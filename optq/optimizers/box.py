@@ -1,4 +1,4 @@
-"""The variables' own coordinates.
+"""Maps the unit cube to the variables' own coordinates, for algorithms that depend on the origin or the units.
 
 The unit cube puts the origin at the lower bounds. An algorithm whose step depends on the distance from the origin, as
 the grey wolf's does, would be another algorithm there. So it moves in this box, and its positions are mapped back.

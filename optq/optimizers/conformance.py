@@ -37,10 +37,27 @@ def _cases() -> dict[str, tuple[Problem, float, float]]:
 
 
 def check_optimizer(optimizer: Any, evaluations: int = 601, **options: Any) -> None:
-    """Raises OptqError, with a line for each fault, unless the optimizer behaves as every backend does.
+    """Tests that an optimizer of your own behaves as the built-in ones do.
 
     It must stay within its budget, repeat from a seed, find easy optima, and leave files, logging and the global random
     state alone.
+
+    Args:
+        optimizer: A name, or a class or an object with `search(objective)`.
+        evaluations: The budget for each test problem.
+        **options: The optimizer's own.
+
+    Raises:
+        OptqError: With a line for each fault.
+
+    Example:
+        >>> class Midpoint:
+        ...     def search(self, objective):
+        ...         objective([0.5] * objective.dimension)
+        >>> optq.check_optimizer(Midpoint())
+        Traceback (most recent call last):
+        optq.errors.OptqError: The optimizer Midpoint does not conform:
+        ...
     """
     label, algorithm = find_optimizer(optimizer, options)
     faults = []

@@ -1,4 +1,4 @@
-"""Finds the variables that do less than their user expects: nothing at all, or nothing to the model."""
+"""Finds the variables that have no effect on the cost and the constraints, or none on the model's measures."""
 
 import math
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -15,7 +15,7 @@ UNCHANGED = 1e-13  # a smaller share of a number is rounding
 
 
 def idle_variables(objective: ProblemObjective) -> list[str]:
-    """Those that change neither the cost nor a constraint, with the others at their best."""
+    """The variables that change neither the cost nor a constraint, with the others at their best."""
 
     def numbers_at(points: np.ndarray) -> np.ndarray:
         outcomes = objective.peek(points)

@@ -1,4 +1,4 @@
-"""One search, and its best design in full."""
+"""`optq.minimize`: runs one search, and solves its best design in full."""
 
 import dataclasses
 import math
@@ -48,12 +48,36 @@ def minimize(
     gap: float | None = None,
     **options: Any,
 ) -> Result:
-    """The cheapest feasible design that `optimizer` finds within `evaluations`. `options` go to the optimizer.
+    """Finds the cheapest feasible design of a problem, or the most profitable if the problem has a profit.
 
-    `prove` adds a `bound` that no feasible design is below, within `gap` of the cost (1e-3 unless given; a gap implies
-    `prove`). `evaluations` then also limits the boxes of designs that the proof examines.
+    Args:
+        problem: An `optq.Problem`, such as the `problem` of a study.
+        optimizer: A name, such as "pso", "gwo", "cma-es", "de", "direct" or "mealpy:OriginalWOA", or a class or an
+            object with `search(objective)`. The default, "auto", enumerates the integers, searches the real
+            variables globally, and refines them with SLSQP.
+        evaluations: The most designs to evaluate. By default 3,000, and for "auto" 500,000, which stops when it is
+            done. With `prove`, it also limits the boxes that branch and bound examines.
+        seed: Of the random numbers. The same seed gives the same result.
+        prove: Whether to prove a `bound` that no feasible design can beat.
+        gap: How close that bound should come, as a share of the cost; 0.001 by default. Giving it implies `prove`.
+        **options: The optimizer's own, such as `population=50`. `optq optimizers NAME` lists them.
 
-    Raises InfeasibleError, with the nearest design, if it finds none.
+    Returns:
+        The best design, with `variables`, `cost`, `terms`, `measures`, `constraints` (the slack of each),
+        `evaluations` and `warnings`. With `prove` it has `bound`, and with variables chosen by state, `policy`.
+
+    Raises:
+        InfeasibleError: No design that was tried meets the constraints. Its `nearest` came closest.
+
+    Example:
+        >>> def mm1(service_rate, arrival_rate=4):
+        ...     return {"mean_system": arrival_rate / (service_rate - arrival_rate)}
+        >>> problem = optq.Problem(mm1, {"service_rate": (5, 20)}, "9 * mean_system + service_rate")
+        >>> best = optq.minimize(problem)
+        >>> round(best.variables["service_rate"], 3), round(best.cost, 3)
+        (10.0, 16.0)
+        >>> round(optq.minimize(problem, "pso", evaluations=600, population=20).cost, 3)
+        16.0
     """
     problem, mistakes = as_problem(problem), Mistakes()
     with mistakes.at("optimizer"):
@@ -75,7 +99,7 @@ def minimize(
 
 
 def improved(problem: Problem, variables: Mapping[str, Any], seed: int) -> Result:
-    """`auto`, told of a design that another search found."""
+    """Runs `auto` with a design that another search found as its starting point."""
     hint = point_of(problem, variables)
     return best_of(problem, "auto", SimpleNamespace(search=partial(Auto().search, hint=hint)), AUTO_EVALUATIONS, seed)
 
@@ -94,7 +118,7 @@ def design_of(problem: Problem, variables: Mapping[str, Any] | None, seed: int) 
 
 
 def cheapest(problem: Problem, seed: int) -> tuple[np.ndarray, bool]:
-    """Only the design that `auto` finds, and whether it is feasible, for analyses that optimize many times."""
+    """The design that `auto` finds, and whether it is feasible. It skips the full result, for repeated searches."""
     objective = objective_for(problem, "auto", AUTO_EVALUATIONS, seed, [1])
     search(objective, "auto", SimpleNamespace(search=partial(Auto(starts=QUICK_STARTS).search, priced=False)))
     return objective.cube.designs(objective.best_points)[0], bool(objective.best_scores[0] < VIOLATED)

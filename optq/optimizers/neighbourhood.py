@@ -1,4 +1,4 @@
-"""The cost and the constraints around one point, as functions of the real variables, and their derivatives."""
+"""Finite differences of the cost and the constraints around one point, with respect to the real variables."""
 
 from typing import NamedTuple
 
@@ -126,7 +126,7 @@ def _size(variable: Variable, value: float) -> tuple[float, float]:
 
 
 def cost_unit(objective: ProblemObjective, point: np.ndarray) -> float:
-    """What a difference from the cost at an optimum is measured against. That is the cost itself, however small.
+    """The scale for relative differences from the cost at an optimum: that cost itself, however small.
 
     The exception is a cost that is as good as 0, in that a tiny move of the rates changes it by more than its own size.
     The unit is then 1, or the cost's typical size across the box if that is less. This is outside the budget.

@@ -1,4 +1,4 @@
-"""The seam. An optimizer is any object with `search(objective)`: it scores points of the unit cube, lower being better.
+"""The interface: an optimizer has `search(objective)`, and scores points of the unit cube, lower being better.
 
 The objective counts evaluations, stops the search at the budget, keeps the best point and records the curve.
 """

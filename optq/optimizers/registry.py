@@ -1,4 +1,4 @@
-"""From a name and options to an optimizer."""
+"""Builds an optimizer from its name and options."""
 
 import inspect
 import itertools

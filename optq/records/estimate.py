@@ -1,4 +1,4 @@
-"""The maximum of a likelihood, and how far from it the truth may lie.
+"""Maximum-likelihood estimates, with their standard errors and likelihood-ratio intervals.
 
 Intervals and draws both come from the likelihood's contours. A standard normal point z is first mapped by the
 observed information to θ̂ + A·z, and then moved along that ray until 2·(ℓ(θ̂) − ℓ(θ)) = |z|². The range of any
@@ -133,7 +133,7 @@ class Estimate:
 
 
 def maximize(family: Family, exact: Likelihood, condensed: Likelihood) -> Estimate | None:
-    """None if the likelihood has no peak, as when all the times are equal, or a phase of a mixture is idle."""
+    """The maximum-likelihood estimate, or None if there is none, as when all times are equal or a phase is unused."""
     starts = family.starts(condensed.typical_failures(), exact.exposure / exact.events)
 
     def per_failure(theta: np.ndarray) -> np.ndarray:

@@ -31,15 +31,36 @@ class FreshFit(Fit):
 
 
 def fit(records: Any, **keys: Any) -> Fit:
-    """Fits a time to the records in a CSV or .xlsx file, a list of times, a dict of columns or a data frame.
+    """Fits a distribution to failure or repair records by maximum likelihood, with censoring and late entry.
 
-    Name a column of durations with `time`, two of dates with `start` and `end`, or one of dates with `events`.
-    `status` names the column that says whether a unit failed, and `running` its value for one that had not. `entry`
-    names the age at which a unit came under observation. `where={"System": 20}` keeps some rows, `unit` is the unit for
-    dates, `dist` a family in place of optq's choice, and `level` that of the intervals. `sheet`, `dates` and `decimal`
-    settle what a file leaves open.
+    Warnings about the fit, and any rows that were left out, also come as `Notice` warnings.
 
-    The result can stand wherever a time can. Its warnings, and any rows that were left out, also come as notices.
+    Args:
+        records: The path of a CSV or .xlsx file, a list of times, a dict of columns, or a data frame.
+        **keys: Any of the following.
+            time: The column of durations. Records with a single column need no key.
+            start, end: In place of `time`, two columns of dates, times of day or meter readings.
+            events: In place of `time`, one such column. The gaps between its sorted rows are the times.
+            status: The column that says whether a unit failed. Without it, all did.
+            running: That column's value, or list of values, for a unit that had not failed (right-censored).
+            entry: The column of ages at which units came under observation (left-truncated).
+            where: The rows to keep, such as `{"System": [8, 20]}`.
+            unit: The unit to which dates are converted, from "seconds" to "years"; "hours" by default.
+            dist: "exponential", "weibull", "lognormal", "gamma" or "hyperexponential", in place of optq's choice.
+            level: The confidence level of the intervals; 0.9 by default.
+            sheet: The sheet of a workbook.
+            dates: "day-first", "month-first" or "year-first", if the file leaves it open.
+            decimal: "point" or "comma", if the file leaves it open.
+
+    Returns:
+        A fit, with the `chosen` distribution, its `mean`, `warnings`, and each family's estimates and intervals in
+        `fits`. It can stand wherever a time can.
+
+    Example:
+        >>> log = {"hours": [120, 340, 90, 410, 240], "state": ["failed", "failed", "failed", "running", "failed"]}
+        >>> life = optq.fit(log, time="hours", status="state", running="running", dist="exponential")
+        >>> round(life.mean, 1)
+        300.0
     """
     found = fit_file(RecordsFile.read(records), keys)
     for text in [*found.reading, *found.warnings]:

@@ -1,4 +1,4 @@
-"""The ways in which a file may hold a table: text with some encoding and separator, or a sheet of a workbook."""
+"""Splits a file into rows: text with any encoding and separator, or the sheets of a workbook."""
 
 import csv
 import datetime

@@ -1,4 +1,4 @@
-"""What the records say without any family, and how well a fit agrees with it.
+"""Goodness of fit: the Kaplan–Meier estimate, how well a fit agrees with it, and a test for a trend.
 
 The survival curve is that of Kaplan and Meier (1958), with late entries, and its variance is Greenwood's. The test for
 a trend is that of Lewis and Robinson (1974), which unlike Laplace's does not assume exponential gaps.
@@ -116,7 +116,7 @@ def _distance(estimate: Estimate, curve: KaplanMeier) -> float:
 
 
 def trend(sample: Sample) -> Trend | None:
-    """Whether the times grow or shrink over the calendar."""
+    """The Lewis–Robinson test of whether the times grow or shrink over the calendar."""
     time, count = sample.time, len(sample.time)
     if not (sample.in_order and sample.is_complete and count >= TIMES_FOR_A_TREND and time.std() > 0):
         return None

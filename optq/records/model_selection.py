@@ -1,4 +1,4 @@
-"""Which family to use.
+"""Model selection: chooses a family by likelihood-ratio tests, BIC, and agreement with the data's mean and cv.
 
 1. The exponential stands unless a likelihood-ratio test rejects it. Otherwise the likeliest family leads.
 2. A queue's length depends on a time's mean and spread, and the likeliest family can miss both, since the likelihood

@@ -45,10 +45,21 @@ class Arrow(NamedTuple):
 
 
 def diagram(model: MarkovModel, columns: int = 6) -> Figure:
-    """The states nearest the start, with the rates between them. A clock's arrow is dashed, and bears its name.
+    """Draws the state-transition diagram of a Markov model: the states nearest the start, and the rates between them.
 
-    A down state is shaded, and a start has a thick rim. The first whole number in a state gives its column, and the
-    rest its row. At most `columns` are drawn.
+    A clock's arrow is dashed, and bears its name. A down state is shaded, and a start has a thick rim. The first whole
+    number in a state gives its column, and the rest its row.
+
+    Args:
+        model: A Markov model with its parameters.
+        columns: The most columns of states to draw, from 1 to 30.
+
+    Returns:
+        A matplotlib figure.
+
+    Example:
+        >>> from optq.models.spares_feedback import SparesFeedback
+        >>> optq.diagram(SparesFeedback(machines=2, spares=1), columns=3).savefig("states.svg")
     """
     (columns,) = read_arguments(columns=(columns, Annotated[int, Range(1, 30)]))
     if not isinstance(model, MarkovModel):

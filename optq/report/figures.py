@@ -52,9 +52,21 @@ class Figures(dict[str, Figure]):
 
 
 def figures(result: Any, labels: dict[str, Any] | None = None) -> dict[str, Figure]:
-    """Matplotlib figures by name, for what `minimize`, `compare`, `sweep`, `sensitivity` or `tradeoff` returns.
+    """Draws the figures of a result.
 
-    `labels` is a study's `.labels`, or a dict like the [labels] section of a study file.
+    Args:
+        result: What `minimize`, `compare`, `sweep`, `sensitivity`, `tradeoff`, `uncertainty` or `fit` returns.
+        labels: Titles, symbols and units by name, as in the [labels] section of a study file; or a study's `labels`.
+
+    Returns:
+        A dict of matplotlib figures by name. A notebook shows them all.
+
+    Example:
+        >>> def mm1(service_rate, arrival_rate=4):
+        ...     return {"mean_system": arrival_rate / (service_rate - arrival_rate)}
+        >>> problem = optq.Problem(mm1, {"service_rate": (5, 20)}, "9 * mean_system + service_rate")
+        >>> drawn = optq.figures(optq.sensitivity(problem), {"arrival_rate": {"title": "demand", "unit": "1/h"}})
+        >>> drawn["tornado"].savefig("tornado.svg")
     """
     with styled(Labels(read_labels(labels or {}))):
         return Figures({name: drawing for name, _, drawing in captioned(result)})

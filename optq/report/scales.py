@@ -1,4 +1,4 @@
-"""Where values go on an axis, how its ticks read, and how points without a good value are marked."""
+"""Axes of figures: their scales, their ticks, and the marks for unstable or infeasible points."""
 
 import math
 from typing import Any

@@ -1,4 +1,4 @@
-"""What a report holds, and in what order. The page and the LaTeX section are both laid out from this."""
+"""The sections of a report, in order. The page and the LaTeX section are both laid out from them."""
 
 import dataclasses
 from collections.abc import Callable, Iterator

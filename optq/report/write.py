@@ -20,7 +20,20 @@ PAPER = "numerical_section.tex"
 
 
 def write_report(results: Results, out: str | os.PathLike[str]) -> Path:
-    """Writes report.html, numerical_section.tex, `figures/` and `tables/`. Returns the page's path."""
+    """Writes the report of a study: report.html, numerical_section.tex, and the folders `figures` and `tables`.
+
+    Args:
+        results: What a study's `run` or `load_results` returns.
+        out: The folder. It is made if need be, and a file that optq did not write is never overwritten.
+
+    Returns:
+        The path of report.html.
+
+    Example:
+        >>> results = optq.load_study("spares_feedback").run(runs=2, evaluations=100)
+        >>> optq.write_report(results, "out").name
+        'report.html'
+    """
     layout = Layout(results)
     sections = list(layout.sections())
     files = item_files(sections, layout.labels)

@@ -1,1 +1,1 @@
-"""What optq hands back: frozen records of numbers, and the one place where they are put into words and tables."""
+"""The results that optq returns: frozen records of numbers, and the one place that puts them in words and tables."""

@@ -1,4 +1,4 @@
-"""What the runs of several optimizers on several problems say about them."""
+"""The result of comparing several optimizers on several problems."""
 
 import dataclasses
 import itertools

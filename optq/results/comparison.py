@@ -1,4 +1,4 @@
-"""What the runs of several optimizers on one problem say about them."""
+"""The result of comparing several optimizers on one problem, with Wilcoxon rank-sum tests of each pair."""
 
 import dataclasses
 import itertools

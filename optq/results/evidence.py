@@ -1,4 +1,4 @@
-"""Reasons to trust an optimum, and what holds it back."""
+"""The evidence that `auto` gives for an optimum: agreeing starts, the first-order residual, and binding limits."""
 
 import math
 from dataclasses import dataclass, field

@@ -1,4 +1,4 @@
-"""What a user should know before following a policy."""
+"""The wording of the warnings about a policy."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""How far a search for a proof got."""
+"""The outcome of a proof of global optimality: its bound, its gap, and why it stopped."""
 
 import dataclasses
 import decimal

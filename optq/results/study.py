@@ -1,4 +1,4 @@
-"""All that a study found, and the files that hold it."""
+"""The results of a study, and the files that hold them."""
 
 import dataclasses
 from typing import Any

@@ -14,7 +14,7 @@ SIGNIFICANCE_ELSEWHERE = 0.01
 
 
 class Race(NamedTuple):
-    """Two optimizers' evaluations to one gap. `chance` is that a run of the first gets there sooner."""
+    """The Gehan–Wilcoxon test of two optimizers' evaluations to one gap. `chance` is that the first is sooner."""
 
     first: str
     second: str
@@ -48,7 +48,7 @@ class Race(NamedTuple):
 
 
 class Compared(Protocol):
-    """What a verdict needs of a `Comparison`."""
+    """The part of a `Comparison` that a verdict uses."""
 
     @property
     def target(self) -> float: ...

@@ -1,4 +1,4 @@
-"""A solver's measures beside a simulation's."""
+"""The result of `verify`: a solver's measures beside a simulation's."""
 
 import dataclasses
 from typing import Any

@@ -94,7 +94,7 @@ def compare_across(
 
 
 def record_of_all(members: Mapping[str, BenchmarkStudy]) -> Record:
-    """With the text of every study but the suite's, which come with optq."""
+    """The provenance of a benchmark, with the text of each study that does not come with optq."""
     records = {name: record_of(member.study, {}) for name, member in members.items()}
     files: dict[str, str] = {}
     for name, record in records.items():

@@ -32,7 +32,7 @@ def _stays_inside(name: str) -> bool:
 
 
 class Folder:
-    """Entering it takes its lock, which one process may do several times over."""
+    """An output folder. As a context manager it holds the folder's lock, which is re-entrant."""
 
     def __init__(self, path: str | os.PathLike[str]) -> None:
         self.path = Path(path).expanduser()

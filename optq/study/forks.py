@@ -40,7 +40,7 @@ def forking(meanwhile: Callable[[], Any] = lambda: None) -> Iterator[None]:
 
 
 def side_by_side(jobs: Sequence[Job]) -> Iterator[tuple[int, Any]]:
-    """Each job's position and result, in the order that they finish."""
+    """Runs jobs, in forks where allowed, and yields each one's position and result as it finishes."""
     meanwhile, count = _meanwhile.get(), min(threads(), len(jobs), MOST_FORKS)
     if meanwhile is None or count < 2 or sys.platform != "linux":
         yield from enumerate(job() for job in jobs)
@@ -69,7 +69,7 @@ def side_by_side(jobs: Sequence[Job]) -> Iterator[tuple[int, Any]]:
 
 
 class Forks(Workers):
-    """Stands in for this one process, and so gets the same tasks."""
+    """A pool of forked processes that takes the place of `Workers` with a single process."""
 
     def results(self, function: Callable[..., Any], shared: Any, tasks: Sequence[tuple[Any, ...]]) -> Iterator[Any]:
         for _, result in side_by_side([functools.partial(function, shared, *task) for task in tasks]):

@@ -22,7 +22,7 @@ ALWAYS_KNOWN = ("cost", "profit", "time", "reliability")
 
 
 def read(section: Mapping[str, Any]) -> dict[str, Label]:
-    """From a [labels] section."""
+    """Reads the labels of a [labels] section."""
     entries, mistakes = {}, Mistakes()
     for name, given in _flattened(section):
         with mistakes.at(name):
@@ -32,7 +32,7 @@ def read(section: Mapping[str, Any]) -> dict[str, Label]:
 
 
 def of_model(model: type) -> dict[str, Label]:
-    """From models/labels/, for a catalogue model or one that is derived from it."""
+    """The labels in models/labels/ of a catalogue model, or of a model that is derived from one."""
     for ancestor in model.__mro__:
         package, _, name = ancestor.__module__.rpartition(".")
         if package == "optq.models":

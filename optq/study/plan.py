@@ -1,4 +1,4 @@
-"""What a study asks for, read and checked, and not yet run."""
+"""The checked contents of a study file: its problem, scenarios and analyses."""
 
 import dataclasses
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""What is kept of a study beside its results: how to run it again, and its inputs."""
+"""The provenance that is stored with a study's results: the files to run it again, and its inputs."""
 
 import datetime
 import json

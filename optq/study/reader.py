@@ -35,7 +35,7 @@ MAX_SLIPS = 30
 
 
 def read_text(path: Path) -> str:
-    """In whatever encoding the file was saved, with plain line ends."""
+    """The text of a file, in whatever encoding it was saved, with plain line ends."""
     try:
         with path.open("rb") as file:
             data = file.read(limits.FILE_BYTES + 1)
@@ -207,7 +207,7 @@ def _explained(cause: str, line: str) -> str:
 
 
 def read_setting(text: str, flag: str) -> tuple[str, Any]:
-    """From `name=value`. The value is TOML if it can be, and otherwise a word or a formula."""
+    """Reads `name=value`. The value is TOML if it can be, and otherwise a word or a formula."""
     name, equals, value = (part.strip() for part in text.partition("="))
     if not (name and equals and value):
         raise InputError(f"{shown(text)} must be name=value, as in service_rate=2.5.", flag)

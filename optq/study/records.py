@@ -1,4 +1,4 @@
-"""A study's records: where they are looked for, which fits its report shows, and the copies that go with it."""
+"""Finds a study's records, lists the fits for its report, and copies the files to store with its results."""
 
 import tomllib
 from collections.abc import Iterator, Mapping
@@ -17,7 +17,7 @@ def search_path_for(study_file: Path, overrides: Mapping[str, Any] | None) -> Se
 
 
 def fits_of(study: Plan) -> dict[str, Fit]:
-    """By the input that each sets. A scenario's own have its name in front."""
+    """The study's fits, by the input that each sets. A scenario's own have its name in front."""
     fits = _fits(study.problem)
     for scenario, problem in study.scenarios.items():
         fits |= {f"{scenario}: {key}": fit for key, fit in _fits(problem).items() if fit != fits.get(key)}
@@ -25,12 +25,12 @@ def fits_of(study: Plan) -> dict[str, Fit]:
 
 
 def digests_of(problem: Problem) -> list[str]:
-    """Of the files behind its times, so that any change in one makes stored runs stale."""
+    """Digests of the files of records, so that a change in any of them makes stored runs stale."""
     return [fit.digest for fit in _fits(problem).values()]
 
 
 def copies_of(study: Plan) -> dict[str, bytes]:
-    """To store with the results, at the paths at which the stored study will find them."""
+    """The files of records to store with the results, by the paths at which the stored study will look for them."""
     return {f"study/{path}": file.data for path, file in study.records.items()}
 
 

@@ -14,7 +14,19 @@ __all__ = ["FORMAT", "RESULTS", "Record", "Results", "Scenario", "as_json", "bes
 
 
 def load_results(folder: str | os.PathLike[str]) -> Results:
-    """Reads back what a run stored. It solves nothing, and runs no model file."""
+    """Reads the results that a run of a study stored. It solves nothing, and runs no model file.
+
+    Args:
+        folder: The output folder of `optq run`, or of a study's `run`.
+
+    Returns:
+        What `run` returned: `best`, `comparison`, `scenarios`, `sweeps` and the study's other analyses.
+
+    Example:
+        >>> results = optq.load_study("spares_feedback").run("out", runs=2, evaluations=100)
+        >>> optq.load_results("out").best.cost == results.best.cost
+        True
+    """
     from pydantic import TypeAdapter  # slow to import, and needed only here
 
     path = Path(folder).expanduser() / RESULTS

@@ -52,7 +52,7 @@ Schema = TypeVar("Schema", StudyFile, SweepSection)
 
 
 def validated(schema: type[Schema], data: Section, mistakes: Mistakes, prefix: str = "") -> Schema:
-    """What is right in `data`. The rest goes to `mistakes`."""
+    """The valid part of `data`. Whatever is invalid is added to `mistakes`."""
     annotations = {field.name: field.type for field in dataclasses.fields(schema)}
     right: dict[str, Any] = {}
     for key, value in data.items():

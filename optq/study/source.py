@@ -31,7 +31,7 @@ class Source:
 
 
 def load_model(reference: str, folder: Path) -> tuple[Any, Source]:
-    """From "file.py:Name". This runs the file."""
+    """Loads the model that "file.py:Name" names. This runs the file."""
     file, colon, name = (part.strip() for part in reference.rpartition(":"))
     if not (colon and name and file.endswith(".py")):
         raise InputError(f"is '{reference}'. Name the file and the class in it, as in \"workshop.py:Workshop\".")

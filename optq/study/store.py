@@ -1,4 +1,4 @@
-"""Finished runs, filed under a digest of all that could change them. A stale run is therefore never found."""
+"""A cache of finished runs, keyed by a digest of all that could change them, so a stale run is never reused."""
 
 import dataclasses
 import json
@@ -23,7 +23,7 @@ PACKAGES = ("optq", "numpy", "scipy", "numba", "optuna", "mealpy", "pyswarms", "
 
 @cache
 def versions() -> dict[str, str]:
-    """Of those that are installed. An optimizer's library is needed only by a study that names it."""
+    """The versions of those packages that are installed. An optimizer's library may be absent."""
     found = {}
     for name in PACKAGES:
         with suppress(metadata.PackageNotFoundError):
@@ -32,7 +32,7 @@ def versions() -> dict[str, str]:
 
 
 def fingerprint(problem: Problem, source: Source | None) -> str:
-    """Of the text, and of a few designs' costs, which show a change in a data file that a model reads."""
+    """A digest of the problem's text, and of a few designs' costs, which reveal a change in a model's data file."""
     definition = problem.definition
     model = definition.model
     code = source.files if source else _code_of(model.__module__)

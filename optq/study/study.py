@@ -36,9 +36,22 @@ class Study(Plan):
         evaluations: int | None = None,
         progress: Progress | None = None,
     ) -> "Results":
-        """Does all that the study asks. With `out`, it stores the results there, and resumes from what it finds.
+        """Finds the optimum of each scenario, and runs the comparison and the analyses that the study asks for.
 
-        `runs` and `evaluations` replace the comparison's own. `progress(stage, done, total)` hears how it goes.
+        Args:
+            out: A folder in which to store the results. Runs that it already holds are not repeated.
+            workers: The number of processes that share the runs.
+            scheduler: The address of a Dask scheduler, to run on a cluster.
+            runs, evaluations: Replace those of the [compare] section.
+            progress: A function that is called with (stage, done, total) as the work goes on.
+
+        Returns:
+            The results: `best`, `comparison`, `scenarios`, `ranking`, `surface`, `sensitivity`, `sweeps`, `tradeoff`,
+            `fits` and `uncertainty`. Those that the study does not ask for are None or empty.
+
+        Example:
+            >>> optq.load_study("spares_feedback").run(runs=2, evaluations=100).best.feasible
+            True
         """
         from optq.study.run import run_study  # not needed to read a study, and slow to import
 
@@ -51,9 +64,19 @@ class Study(Plan):
 
 
 def load_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Study:
-    """Reads a study file, or one that is shipped, by name. `overrides` set constants, parameters or variables.
+    """Reads and checks a study file. A study that names a .py model runs that file.
 
-    A study that names a .py model runs that file.
+    Args:
+        path: The path of a TOML file, or the name of a study that comes with optq.
+        overrides: Values by name, which replace constants or parameters, or fix variables, as `--set` does.
+
+    Returns:
+        A study, with `problem`, `scenarios`, `labels` and the method `run`.
+
+    Example:
+        >>> study = optq.load_study("retrial_maintenance", {"arrival_rate": 1.5})
+        >>> list(study.problem.variables)
+        ['service_rate', 'repair_rate', 'maintenance_rate']
     """
     return _loaded(find_study(path), dict(overrides or {}), whole=True)
 

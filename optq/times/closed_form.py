@@ -1,4 +1,4 @@
-"""The times whose transforms have a closed form."""
+"""Exponential, deterministic, Erlang, gamma and uniform times, whose Laplace transforms have a closed form."""
 
 import math
 from collections.abc import Callable

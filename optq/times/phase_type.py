@@ -1,4 +1,4 @@
-"""The times that are walks through exponential phases: mixtures, phase-type times and Markovian arrivals."""
+"""Phase-type (PH) distributions: hyperexponential and general ones, and the Markovian arrival process (MAP)."""
 
 import math
 from collections.abc import Sequence
@@ -176,7 +176,7 @@ class PhaseType(Time, dist="phase_type"):
 
 @dataclass(frozen=True)
 class MarkovianArrivals(Time, dist="map"):
-    """Gaps between arrivals that depend on one another (Neuts, 1979; Lucantoni, 1991).
+    """A Markovian arrival process (MAP), whose gaps depend on one another (Neuts, 1979; Lucantoni, 1991).
 
     `d1` holds the rates of the changes of phase that come with an arrival, and `d0` those that come without one, with
     minus each phase's total rate on its diagonal.

@@ -1,4 +1,4 @@
-"""What every distribution of a time can do.
+"""`Time`, the base of the distributions that models use and that are fitted to records.
 
 Closed-form models use the transform of the tail, T*(s) = ∫ exp(−st)·P(T > t) dt. The usual Laplace–Stieltjes transform
 is 1 − s·T*(s). Formulas written with T* have no 0/0 at s = 0, where T* is simply the mean. Clocks use `phases` where
@@ -20,7 +20,7 @@ _FAMILIES: dict[str, type["Time"]] = {}
 
 
 class Phases(NamedTuple):
-    """A time as a walk through exponential phases.
+    """A phase-type representation: the time to absorption of a small Markov chain.
 
     `moves[i]` lists (next phase, rate) within the time, and `rings[i]` the same for its end. After an end the next
     phase is None, unless the following time goes on from there.
@@ -33,7 +33,16 @@ class Phases(NamedTuple):
 
 
 class Time(Checked):
-    """A random time. Write one as a dict, such as `{"dist": "erlang", "k": 2, "mean": 0.5}`, or with `Time.of`."""
+    """The distribution of a random time, such as a service, repair or life time.
+
+    Make one with `Time.of`. A parameter that is annotated as `Time` also takes a dict, such as
+    `{"dist": "erlang", "k": 2, "mean": 0.5}`, or the result of `optq.fit`.
+
+    Example:
+        >>> repair = optq.Time.of("erlang", k=2, mean=0.5)
+        >>> repair.mean, float(repair.variance()), round(float(repair.survival(1)), 4)
+        (0.5, 0.125, 0.0916)
+    """
 
     dist: ClassVar[str]
     is_renewal: ClassVar[bool] = True  # whether one time says nothing about the next
@@ -48,6 +57,19 @@ class Time(Checked):
 
     @staticmethod
     def of(dist: str, **numbers: Any) -> "Time":
+        """Makes a time from the name of its distribution, a key for its size, and a key for its spread.
+
+        Args:
+            dist: "exponential", "deterministic", "erlang", "gamma", "lognormal", "weibull", "uniform",
+                "hyperexponential", "phase_type" or "map" (a Markovian arrival process).
+            **numbers: `mean` or `rate`, with `cv` or `sd`. Or the family's own: `k` (Erlang); `shape` and `scale`
+                (gamma, Weibull); `mu` and `sigma` (lognormal); `min` and `max` (uniform); `probabilities` and `means`
+                (hyperexponential); `start` and `rates` (phase type); `d0` and `d1` (map).
+
+        Example:
+            >>> round(float(optq.Time.of("weibull", shape=2, scale=100).mean), 2)
+            88.62
+        """
         with at_key("dist"):
             family: type[Time] = read_word(dist, _FAMILIES)
         with np.errstate(all="ignore"):
@@ -92,7 +114,7 @@ class Time(Checked):
         return {"dist": self.dist} | {field: getattr(self, field) for field in self.fields()}
 
     def parts(self) -> dict[str, Any]:
-        """What a formula can ask for after a dot: numbers, or functions that give them."""
+        """The attributes that a formula can name, as in `repair.cv`: numbers, or functions that give them."""
         derived = {
             "mean": lambda: self.mean,
             "rate": lambda: np.divide(1.0, self.mean),
@@ -114,7 +136,7 @@ class Time(Checked):
         raise NotImplementedError
 
     def distribution(self, t: Number) -> Number:
-        """P(T ≤ t), with its digits where it is tiny."""
+        """The distribution function (CDF), P(T ≤ t), accurate even where it is tiny."""
         return 1 - self.survival(t)
 
     def log_survival(self, t: Number) -> Number:

@@ -1,4 +1,4 @@
-"""What the stages of `auto` share: the best design so far for each combination of the integers and choices."""
+"""The archive that the stages of `auto` share: the best design so far for each combination of integers and choices."""
 
 import math
 from typing import NamedTuple

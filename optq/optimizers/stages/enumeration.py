@@ -1,4 +1,4 @@
-"""Enumeration: every combination of the integers and choices gets a look, and the promising ones closer looks."""
+"""Enumeration: a rough search of the reals for each combination of the integers, and a full one for the best."""
 
 import itertools
 
@@ -18,7 +18,7 @@ GAIN_MARGIN = 2  # a polish may gain this many times the most that any has gaine
 
 
 def can_enumerate(archive: Archive, max_combinations: int) -> bool:
-    """Whether each combination can have a first look and still leave enough to polish the best."""
+    """Whether the budget allows a rough search of each combination, and then a polish of the best."""
     count, remaining = archive.count(archive.whole_axes), archive.objective.remaining
     if count > max_combinations:
         return False
@@ -33,7 +33,7 @@ def look_at_all(archive: Archive) -> None:
 
 
 def look_closer(archive: Archive) -> None:
-    """A second look at the better combinations, and a polish for all that could still win."""
+    """Searches the better combinations again, and polishes all that could still win."""
     reals = archive.real_axes
     if len(reals):
         count = min(len(archive.candidates) // SECOND_LOOK_FOR_ONE_IN + FINALISTS, MAX_FINALISTS)

@@ -52,7 +52,7 @@ def explore(
 
 
 def first_look(dimension: int) -> int:
-    """The evaluations that a swarm needs for a rough idea of the best cost over so many variables."""
+    """The evaluations that a swarm needs for a rough estimate of the best cost over so many variables."""
     if not dimension:
         return 1
     particles, iterations = 8 + 4 * dimension, 6 + 4 * dimension
@@ -60,7 +60,7 @@ def first_look(dimension: int) -> int:
 
 
 def full_look(dimension: int) -> int:
-    """Those that it needs to settle in a basin. In many dimensions it never does, and more would be wasted."""
+    """The evaluations that a swarm needs to converge in one basin. In many dimensions they are capped."""
     return min(100 + 200 * dimension, 1_500)
 
 

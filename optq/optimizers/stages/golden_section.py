@@ -1,4 +1,4 @@
-"""Searches the integers that each build a new, large chain, with as few of their values as it can.
+"""Golden-section search over the integers whose every value builds a new, large chain.
 
 Along one of them at a time, it narrows a bracket around the best value, as golden-section search does (Kiefer, 1953).
 That finds the best value if the score has one valley along the axis. It has for a number of servers or spares: too

@@ -1,4 +1,4 @@
-"""Leaves a local optimum by moves that polishing cannot make: to other integers, other valleys, or across a jump."""
+"""Variable neighbourhood descent, by moves that SLSQP cannot make: to other integers or valleys, or across a jump."""
 
 import itertools
 from collections.abc import Callable

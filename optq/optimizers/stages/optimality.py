@@ -1,4 +1,4 @@
-"""Reasons to trust an optimum, and what holds it back. None of it proves that the optimum is global.
+"""Optimality checks: the first-order (KKT) conditions, and the prices of binding limits. They are not a proof.
 
 At a smooth optimum the cost's gradient is balanced by the limits that bind: ∇cost + Σ λ·∇limit = 0, with λ ≥ 0 for an
 inequality (Karush, Kuhn and Tucker). Least squares gives the λ, each of which is what relaxing its limit by one unit
