@@ -182,7 +182,7 @@ def in_use(names: Iterable[str], kind: type[Any], attributes: Mapping[str, Any])
 
 
 def computed_from(kind: type[Checked], name: str) -> list[str]:
-    """The attributes in use that a class's body computes from this one, as in `load = arrivals / service_rate`."""
+    """The attributes that a class's body computes from this one, as in `load = arrivals / service_rate`."""
     if not any(other != name and field.default is not None for other, field in class_attributes(kind).items()):
         return []
     computed = [name]
@@ -191,8 +191,7 @@ def computed_from(kind: type[Checked], name: str) -> list[str]:
             is_assignment = isinstance(statement, ast.Assign | ast.AnnAssign)
             if is_assignment and set(_names(statement)).intersection(computed):
                 computed += _names(statement, ast.Store)
-    others = [other for other in computed if other != name and is_data(getattr(kind, other, None))]
-    return in_use(others, kind, {})
+    return [other for other in computed if other != name and is_data(getattr(kind, other, None))]
 
 
 def _names(node: ast.AST, use: type[ast.expr_context] = ast.Load) -> list[str]:

@@ -113,6 +113,13 @@ class Kind(NamedTuple):
     def is_list(self) -> bool:
         return self.base in (tuple, list, np.ndarray)
 
+    @property
+    def is_untyped(self) -> bool:
+        """Whether the annotation leaves it open if a number in this is a count or a real."""
+        if self.base in (tuple, list):
+            return any(self.item(position).is_untyped for position in range(len(self.details) or 1))
+        return self.base in (Any, Union, dict, Mapping, np.ndarray) or (self.base is float and self.as_given)
+
     def item(self, position: int) -> "Kind":
         """The kind of one item of a list."""
         if self.base is np.ndarray:

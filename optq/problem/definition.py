@@ -3,12 +3,13 @@
 import dataclasses
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from optq import limits
-from optq.constructors import class_attributes, computed_from
+from optq.constructors import class_attributes, computed_from, in_use
 from optq.errors import InputError, Mistakes, shown, suggest
 from optq.model import Model, parameters_of
 from optq.parameters import Kind, read_number
@@ -59,6 +60,7 @@ class Definition:
         self.attributes = class_attributes(model)
         self.fields = model.fields() | {name: field for name, field in self.attributes.items() if name in set_here}
         self.spellings = {canonical(name): name for name in [*self.fields, *self.section]}
+        self.in_class_body = [name for name in self.attributes if name not in self.fields | self.section]
         self.broken: set[str] = set()
         self.earned_somewhere: dict[str, bool] = {}  # for names that some design's model does not have
         self._check_names(mistakes)
@@ -69,6 +71,17 @@ class Definition:
 
     def with_sections(self, mistakes: Mistakes, **sections: Any) -> "Definition":
         return Definition(self.model, self.defaults, self.sections | sections, mistakes, self.goal)
+
+    @property
+    def model_is_built_in(self) -> bool:
+        return self.model.__module__.startswith("optq.") and not hasattr(self.model, "made_from")
+
+    @cached_property
+    def runs_users_code(self) -> bool:
+        """False only if every part is optq's own or plain data, so that nothing outside can change a cost."""
+        choices = [variable.choices for variable in self.variables.values()]
+        values = (*self.defaults.values(), *self.inputs.values(), *choices)
+        return callable(self.cost) or not self.model_is_built_in or not _is_plain_data(values)
 
     # Formulas and names.
 
@@ -89,6 +102,18 @@ class Definition:
         for constraint in self.constraints:
             yield f"constraints.{constraint.name}", constraint.smaller
             yield f"constraints.{constraint.name}", constraint.larger
+
+    def class_value(self, name: str) -> Any:
+        """The value of one of `in_class_body`, for a formula that names it."""
+        if name in self._outdated:
+            raise InputError(f"Setting '{self._outdated[name]}' {self._computed_once(name)}")
+        return getattr(self.model, name)
+
+    @cached_property
+    def _outdated(self) -> dict[str, str]:
+        """For each value that the class's body computes from one that this problem sets, the name of that one."""
+        set_here = [name for name in self.attributes if name in self.fields]
+        return {computed: name for name in set_here for computed in self._computed_once_from(name)}
 
     def names_behind(self, names: Iterable[str]) -> set[str]:
         """These names, and all from which they are computed."""
@@ -168,18 +193,23 @@ class Definition:
                 remedy = f"Declare it in the model's dataclass, with a type, as in `{name}: float = 1.0`."
             raise InputError(f"the model has no such parameter. {remedy}", f"parameters.{name}")
         is_attribute = name in self.attributes and name in self.fields
-        if is_attribute and (stale := [other for other in computed_from(self.model, name) if other not in self.fields]):
-            raise InputError(
-                f"would not change '{stale[0]}', which the body of {self.model.__name__} computes from it only once. "
-                f"Make '{stale[0]}' a method with @property.",
-                key,
-            )
+        if is_attribute and (stale := in_use(self._computed_once_from(name), self.model, {})):
+            raise InputError(self._computed_once(stale[0]), key)
         if name in variables and (name in constants or (name in parameters and not handed_on)):
             other = "constants" if name in constants else "parameters"
             raise InputError(f"is also in [{other}]. Keep one; today's value goes in `current`.", key)
         if name in constants and name in self.fields and not handed_on:
             text = "has the name of a parameter of the model. Move it to [parameters], or rename it."
             raise InputError(text, f"constants.{name}")
+
+    def _computed_once_from(self, name: str) -> list[str]:
+        return [other for other in computed_from(self.model, name) if other not in self.fields]
+
+    def _computed_once(self, name: str) -> str:
+        return (
+            f"would not change '{name}', which the body of {self.model.__name__} computes from it only once. "
+            f"Make '{name}' a method with @property."
+        )
 
     def _read_variables(self, mistakes: Mistakes) -> dict[str, Variable]:
         variables = dict.fromkeys(self.sections["variables"], _SOME_VARIABLE)
@@ -208,7 +238,7 @@ class Definition:
             with mistakes.at(f"{self.section[name]}.{name}"):
                 inputs[name] = parser.parsed(given, self.fields[name].kind if name in self.fields else Kind(float))
                 self.broken.remove(name)
-        order = in_order(inputs, [*self.section, *self.fields], fail)
+        order = in_order(inputs, [*self.section, *self.fields, *self.in_class_body], fail)
         for name in order:
             if self.broken.intersection(names_in(inputs[name])):
                 self.broken.add(name)
@@ -239,6 +269,16 @@ def defaults_of(model: Any, kind: type[Model]) -> dict[str, Any]:
     if isinstance(model, Model):
         return parameters_of(model)
     return {name: field.default for name, field in kind.fields().items() if field.default is not dataclasses.MISSING}
+
+
+def _is_plain_data(value: Any) -> bool:
+    if isinstance(value, Formula | int | float | str | None):
+        return True
+    if isinstance(value, Time):
+        return type(value).__module__.startswith("optq.")
+    if type(value) is dict:
+        return all(map(_is_plain_data, value.values()))
+    return type(value) is tuple and all(map(_is_plain_data, value))
 
 
 def _as_written(value: Any) -> Any:

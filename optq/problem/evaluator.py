@@ -2,12 +2,14 @@
 
 For each population:
 
-1. If anything that the user's code reads has changed, all that was traced is forgotten.
-2. `Shapes` sends each design to the program for its shape and path, and traces one if there is none yet.
-3. A design at which a step of the program fails is run again on floats, where its error can be put in the user's
+1. `Shapes` sends each design to the program for its shape and path, and traces one if there is none yet.
+2. A design at which a step of the program fails is run again on floats, where its error can be put in the user's
    terms. One that the program finds unstable, or beyond a solver's accuracy, is not.
-4. Some of the newly traced shapes are checked against floats, across the box. If they differ, the whole problem is
+3. Some of the newly traced shapes are checked against floats, across the box. If they differ, the whole problem is
    solved on floats from then on.
+
+A trace holds the values that the user's code read when it ran, such as globals. So it lasts for one search or analysis,
+each of which calls `start_afresh`.
 """
 
 import math
@@ -54,16 +56,27 @@ class Evaluator:
         return self._shapes.columns
 
     def evaluate(self, designs: np.ndarray) -> Outcomes:
-        if self._is_stale():
-            self._forget()
         outcomes = self._evaluate(designs)
         if self._shapes.new and not self._new_shapes_are_faithful():
             self.is_unfaithful = True
             self._shapes.give_up(UNFAITHFUL)
             outcomes = self._evaluate(designs)
+        return outcomes
+
+    def evaluate_watching(self, designs: np.ndarray) -> Outcomes:
+        """For another library's search, whose start is unknown. It traces again if it sees the user's data change."""
+        if self._is_stale():
+            self.start_afresh()
+        outcomes = self.evaluate(designs)
         if self._is_stale():
             self._surroundings = self.question.surroundings()  # the code did that itself, as a counter or a cache does
         return outcomes
+
+    def start_afresh(self) -> None:
+        """Forgets all that was learnt by running the user's code."""
+        if self.definition.runs_users_code:
+            self.definition.earned_somewhere.clear()
+            self._forget()
 
     def answer(self, design: np.ndarray) -> Answer:
         """One design as a search saw it, with its cost terms and the measures that they use."""
@@ -152,7 +165,7 @@ class Evaluator:
     def _new_shapes_are_faithful(self) -> bool:
         """The first shape for each choice of words is checked in full, and the 2nd, 4th, 8th… of all briefly."""
         new, self._shapes.new = self._shapes.new, []
-        if not self._surroundings.namespaces:  # only optq's own code is involved
+        if not self.definition.runs_users_code:
             return True
         words = [column for column, variable in enumerate(self.definition.variables.values()) if not variable.numeric]
         for shape in new:

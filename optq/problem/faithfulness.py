@@ -5,17 +5,14 @@ something else. That may show only in a part of the box, so the trace is set bes
 points within.
 """
 
-import itertools
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from optq.errors import without_notices
 from optq.problem.question import Answer, Question
-from optq.problem.variables import Variable
+from optq.problem.variables import Variable, corners_and_inside
 
-CORNERS = 16
-INSIDE = 8
 FEWEST = 3  # designs: the first that was asked for, and the lowest and highest corners
 STATES = 40_000  # once this many have been explored, no more than the fewest designs are tried
 RELATIVE = 1e-9
@@ -44,17 +41,7 @@ def is_faithful(
 def _designs(variables: list[Variable], pilot: np.ndarray, fixed: list[int]) -> Iterator[np.ndarray]:
     free = [column for column, variable in enumerate(variables) if column not in fixed and variable.count > 1]
     yield pilot
-    if not free:
-        return
-    rng = np.random.default_rng(0)
-    corners = [np.zeros(len(free)), np.ones(len(free))]
-    if 2 ** len(free) <= CORNERS:
-        corners += list(np.array(list(itertools.product((0.0, 1.0), repeat=len(free))))[1:-1])
-    else:
-        corners += list(rng.integers(2, size=(CORNERS - 2, len(free))).astype(float))
-    # A Latin hypercube, so that each variable is tried in every part of its range.
-    inside = np.transpose([rng.permutation(INSIDE) + rng.random(INSIDE) for _ in free]) / INSIDE
-    for point in [*corners, *inside]:
+    for point in corners_and_inside(len(free)):
         design = pilot.copy()
         for column, unit in zip(free, point):
             design[column] = variables[column].from_unit(np.array([unit]))[0]

@@ -23,11 +23,30 @@ Cost = Mapping[str, str | float] | str | Callable[..., Any]
 
 
 class Problem(Posed):
-    """Call it on a design (d,) for the total cost, or on a population (n, d) for all of them; inf where unstable.
+    """A model, the variables to choose, and the cost and constraints by which to choose them.
 
-    `model` is a catalogue name, a model, its class or a plain function. The other arguments are the sections of a
-    study file. A variable may also be `(min, max)`, and `cost` one formula or a function of the measures. `profit` may
-    stand in place of `cost`; a call then gives its negative, which is what a minimizer needs.
+    Args:
+        model: A catalogue name, a model, its class, or a function that returns a dict of measures.
+        variables: What to choose, by name. Each is `(min, max)`, or a dict with `min` and `max` or with `choices`,
+            and optionally `integer`, `scale`, `current` and `by_state`.
+        cost: A formula, a dict of formulas that are added up, or a function of the measures and inputs.
+        constraints: Inequalities such as `"availability >= 0.99"`, in a list or in a dict by name.
+        parameters: Values for the model's parameters. Each may be a formula of constants and variables.
+        constants: Numbers by name, for use in formulas.
+        profit: Like `cost` and in place of it, but to be maximized.
+
+    Call a problem on one design (d,) or on many (n, d) for the total cost, which is inf where the queue is unstable.
+    For a profit, a call gives its negative, which is what a minimizer needs.
+
+    Example:
+        >>> import optq
+        >>> def queue(service_rate, arrival_rate=1.0):
+        ...     return {"present": arrival_rate / (service_rate - arrival_rate)}
+        >>> problem = optq.Problem(queue, {"service_rate": (1.5, 6)}, "4 * present + service_rate")
+        >>> problem([2.0])
+        6.0
+        >>> round(optq.minimize(problem).variables["service_rate"], 3)
+        3.0
     """
 
     def __init__(
@@ -48,7 +67,7 @@ class Problem(Posed):
 
     def __call__(self, x: Any) -> Any:
         designs = self._read_designs(x)
-        outcomes = self.evaluator.evaluate(designs)
+        outcomes = self.evaluator.evaluate_watching(designs)
         outcomes.raise_first_error()
         return outcomes.cost if np.ndim(x) == 2 else float(outcomes.cost[0])
 
@@ -58,7 +77,17 @@ class Problem(Posed):
         return [variable.bounds for variable in self.variables.values()]
 
     def solve(self, variables: Mapping[str, Any] | None = None, *, at: float | None = None) -> Design:
-        """One design in full, in the steady state or `at` a time. A variable that is not given is at its `current`."""
+        """One design's cost, terms, measures and constraints.
+
+        Args:
+            variables: Their values by name. One that is not given is at its `current`.
+            at: The time at which to take the measures. By default they are those of the steady state.
+
+        Example:
+            >>> import optq
+            >>> optq.Problem(lambda rate: {"wait": 1 / rate}, {"rate": (1, 4)}, "wait + rate").solve({"rate": 2}).cost
+            2.5
+        """
         with at_key("at"):
             at = Kind.of(NonNegative | None).read(at)
         values = read_values(self, variables)
@@ -83,12 +112,31 @@ class Problem(Posed):
         )
 
     def model_at(self, variables: Mapping[str, Any] | None = None) -> Model:
-        """The model with its parameters set for one design."""
+        """The model with its parameters set for one design.
+
+        Args:
+            variables: Their values by name. One that is not given is at its `current`.
+
+        Example:
+            >>> import optq
+            >>> optq.Problem(lambda rate: {"wait": 1 / rate}, {"rate": (1, 4)}, "wait").model_at({"rate": 2}).solve()
+            {'wait': 0.5}
+        """
         with np.errstate(all="ignore"):
             return Scope(self.definition, read_values(self, variables)).model
 
     def updated(self, values: Mapping[str, Any]) -> Self:
-        """A copy with constants or parameters changed, or variables fixed. `service.mean` reaches into a time."""
+        """A copy with constants or parameters changed, or variables fixed.
+
+        Args:
+            values: The new values by name. A key such as `service.mean` reaches into a time.
+
+        Example:
+            >>> import optq
+            >>> problem = optq.Problem(lambda rate: {}, {"rate": (1, 4)}, "price * rate", constants={"price": 3})
+            >>> problem.updated({"price": 5})([2.0])
+            10.0
+        """
         if not values:
             return self
         mistakes = Mistakes()
@@ -123,8 +171,9 @@ class Problem(Posed):
 
 
 def as_problem(given: Any) -> Problem:
-    """A model alone is a problem with nothing to choose."""
+    """The problem for a new search or analysis, which reads the user's code afresh. A model alone is a problem too."""
     if isinstance(given, Problem):
+        given.evaluator.start_afresh()
         return given
     if isinstance(given, Model):
         return Problem(given)

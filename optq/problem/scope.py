@@ -4,15 +4,12 @@ A `Scope` first evaluates the constants and parameters. It builds the model when
 """
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from optq.errors import InputError, Mistakes, OptqError, at_key, shown, suggest, user_code, without_notices
-from optq.markov.model import MarkovModel, solution_of
-from optq.markov.process.clock import frequency_of
+from optq.errors import InputError, Mistakes, at_key, shown, suggest, user_code
 from optq.measures import Key, Measures, Method
 from optq.model import Model, load_of, require_stable, view
 from optq.problem import averages
@@ -21,8 +18,8 @@ from optq.problem.formula import OPERATORS, Formula, Node
 from optq.problem.functions import FUNCTIONS, OF_LISTS, OF_ONE_NUMBER, OF_TIME, as_number, of_lists
 from optq.problem.inputs import filled
 from optq.problem.parts import part_of
+from optq.problem.rare_rewards import is_earned_somewhere
 from optq.tracing.cancellation import kept_linear
-from optq.tracing.introspection.surroundings import Surroundings
 from optq.tracing.symbol import Number, Symbol, graph_of, holds
 
 
@@ -38,7 +35,6 @@ class When(NamedTuple):
 
 
 STEADY = When()
-OTHER_DESIGNS = (0.5, 0.0, 1.0)  # how far along its range every variable is put
 
 
 class Scope:
@@ -54,6 +50,7 @@ class Scope:
         self._views: dict[Any, Measures] = {}
         self._asked_steady = self._asked_transient = False
         self._has_inputs = False
+        self._from_class_body: list[str] = []  # the names that inputs have taken from there
         for name, given in definition.inputs.items():
             if name not in variables:
                 with at_key(f"{definition.section[name]}.{name}"):
@@ -67,13 +64,16 @@ class Scope:
         definition = self.definition
         parameters = {name: self.values[name] for name in definition.fields if name in self.values}
         try:
-            return definition.model.build(parameters)
+            model = definition.model.build(parameters)
         except InputError as error:
             mistakes = Mistakes()
             for key, text in error.mistakes:
                 section = definition.section.get(key.split(".")[0], "parameters")
                 mistakes.add(f"{section}.{key}" if key else "model", text)
             raise InputError(mistakes) from None
+        for name in self._from_class_body:
+            _require_class_value(model, name)
+        return model
 
     def view(self, when: When | None = None) -> Measures:
         when = when or self.when
@@ -104,9 +104,23 @@ class Scope:
     def lookup(self, name: str, when: When | None = None) -> Any:
         if name in self.values:
             return self.values[name]
+        if name in self.definition.in_class_body and not self._is_measure(name, when or self.when):
+            return self._class_value(name)
         if not self._has_inputs or name in self.definition.fields:
             raise InputError(f"'{name}' has no value. Give it one in [parameters].")
         return self._measure(name, when or self.when)
+
+    def _is_measure(self, name: str, when: When) -> bool:
+        if not self._has_inputs:
+            return False
+        return name in self.view(when) or name in self.view(STEADY) or self._is_earned_elsewhere(name)
+
+    def _class_value(self, name: str) -> Any:
+        if self._has_inputs:
+            _require_class_value(self.model, name)
+        else:
+            self._from_class_body.append(name)
+        return self.definition.class_value(name)
 
     def _measure(self, key: Key, when: When) -> Number:
         if not when.is_steady and when is self.when and key not in self.view(when) and key in self.view(STEADY):
@@ -119,7 +133,7 @@ class Scope:
             self.load  # noqa: B018
         measures = self.view(when)
         if key not in measures and isinstance(key, str):
-            if not _is_earned_elsewhere(self.definition, key):
+            if not self._is_earned_elsewhere(key):
                 raise self._unknown(key, when)
             measures = Measures.of({key: 0.0})
         with user_code(f"The measure '{key}'"):
@@ -131,6 +145,11 @@ class Scope:
             self.used[f"at({label}, {when.at:g})" if when.over is None else f"average({label}, {when.over:g})"] = value
         return value
 
+    def _is_earned_elsewhere(self, name: str) -> bool:
+        """Whether another design's model has a reward or a clock that this one never reaches, and which is 0 here."""
+        definition = self.definition
+        return is_earned_somewhere(definition, name, lambda values: Scope(definition, values).model)
+
     def _unknown(self, name: str, when: When) -> InputError:
         measures = self.view(when)
         if name == "reliability" and "mttf" in measures:
@@ -138,7 +157,7 @@ class Scope:
         if not when.is_steady and name in self.view(STEADY):
             known = ", ".join(measures)
             return InputError(f"'{name}' exists only in the steady state. At a time the model has: {known}.")
-        remedy = suggest(name, [*measures, *self.values])
+        remedy = suggest(name, [*measures, *self.values, *self.definition.in_class_body])
         return InputError(f"'{name}' is no measure, parameter, variable or constant. {remedy}")
 
     # Formulas.
@@ -151,7 +170,7 @@ class Scope:
         value = self._value(formula.root, self.when)
         if not isinstance(value, np.floating):
             return value
-        of_ints = formula.names and all(type(self.values[name]) is int for name in formula.names)
+        of_ints = formula.names and all(type(self.lookup(name)) is int for name in formula.names)
         return int(value) if of_ints and value.is_integer() else float(value)
 
     def _number(self, node: Node, when: When) -> Number:
@@ -249,22 +268,12 @@ class Scope:
             self.used, self._views = used, views
 
 
-def _is_earned_elsewhere(definition: Definition, name: str) -> bool:
-    """Whether a reward or a clock that one design never comes to, and which is 0 there, is met at another design."""
-
-    def is_earned_at(unit: float) -> bool:
-        design = np.array([variable.from_unit(np.array([unit]))[0] for variable in definition.variables.values()])
-        with suppress(OptqError), without_notices():
-            model: Any = Scope(definition, definition.values_of(design)).model
-            return name in solution_of(model).space.rewards.names
-        return False
-
-    if name not in definition.earned_somewhere:
-        # Other designs may take long to explore, so a misspelt name is not looked for.
-        written = Surroundings(definition.model).mentioned if issubclass(definition.model, MarkovModel) else set()
-        is_written = name in written or name in map(frequency_of, written)
-        definition.earned_somewhere[name] = is_written and any(map(is_earned_at, OTHER_DESIGNS))
-    return definition.earned_somewhere[name]
+def _require_class_value(model: Model, name: str) -> None:
+    if name in vars(model):
+        raise InputError(
+            f"'{name}' is set both in the body of {type(model).__name__} and by its constructor, so a formula cannot "
+            "name it. Make it an argument of the constructor."
+        )
 
 
 class Names(Mapping[str, Any]):
@@ -285,7 +294,8 @@ class Names(Mapping[str, Any]):
         return self[name] if name in self else default  # noqa: SIM401
 
     def __contains__(self, name: object) -> bool:
-        return name in self._scope.values or name in self._scope.view()
+        scope = self._scope
+        return name in scope.values or name in scope.definition.in_class_body or name in scope.view()
 
     def __iter__(self) -> Iterator[str]:
         return iter({**self._scope.view().names, **self._scope.values})

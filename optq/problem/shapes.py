@@ -1,7 +1,8 @@
 """The traced programs of a problem, and which of them serves each design.
 
 A model's *shape* is fixed by the variables that cannot be symbols, and each shape is traced by itself. At first those
-are the choices among words or times. If a trace then fails for any reason, all the integers join them.
+are the choices among words or times, and the integers that may be counts of a Markov model. If a trace then fails for
+any reason, all the integers join them.
 Within a shape, an `if` on a real sends designs down different *paths*. Each path is traced when a design first takes
 it, with a small program that tells which designs do.
 """
@@ -15,7 +16,9 @@ from typing import NamedTuple
 import numpy as np
 
 from optq.errors import UnstableError, notice, place_of
+from optq.markov.model import MarkovModel
 from optq.measures import Method
+from optq.problem.definition import Definition
 from optq.problem.question import Question, Trace
 from optq.tracing.introspection.surroundings import Surroundings
 from optq.tracing.program import Program
@@ -72,6 +75,17 @@ class _IntegersShapeIt(Exception):
     """Tracing has shown that the designs must be grouped by their integers too."""
 
 
+def _first_shape_columns(definition: Definition) -> list[int]:
+    """A count must not be a symbol: a rate such as `room - n` would never be seen to be 0, and the chain not end."""
+    untyped = [name for name, field in definition.fields.items() if field.kind.is_untyped]
+    counts = definition.names_behind(untyped) if issubclass(definition.model, MarkovModel) else set()
+    return [
+        column
+        for column, (name, variable) in enumerate(definition.variables.items())
+        if not variable.numeric or (variable.discrete and name in counts)
+    ]
+
+
 class Shapes:
     """`columns` are those whose values make a shape. `new` gathers the shapes traced since it was last emptied."""
 
@@ -79,8 +93,7 @@ class Shapes:
         self._question, self._surroundings = question, surroundings
         variables = list(question.definition.variables.values())
         self._discrete = [column for column, variable in enumerate(variables) if variable.discrete]
-        # Whole numbers are traced like reals, until it turns out that they change the shape.
-        self.columns = [column for column, variable in enumerate(variables) if not variable.numeric]
+        self.columns = _first_shape_columns(question.definition)
         self.new: list[Shape] = []
         self.has_programs = False
         self._known: dict[tuple[float, ...], Shape] = {}

@@ -1,6 +1,7 @@
 """What to choose, and the map from the unit cube, where optimizers search, to designs."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal
@@ -13,6 +14,7 @@ from optq.parameters import Checked, Kind, Range, read_number, read_word
 
 Bound = Annotated[float, Range(-1e100, 1e100)]
 LARGEST_WHOLE = 1e15  # floats count exactly up to here
+CORNERS, INSIDE = 16, 8  # how many points of each kind stand for the whole cube
 
 
 @dataclasses.dataclass(frozen=True)
@@ -178,6 +180,21 @@ def read_choice(choice: Any) -> Any:
     if isinstance(choice, int | float | np.number):
         return int(read_number(choice)) if isinstance(choice, int | np.integer) else read_number(choice)
     return choice
+
+
+def corners_and_inside(dimension: int) -> list[np.ndarray]:
+    """Points of the unit cube at which to check something: its lowest and highest corners, others, and some inside."""
+    if not dimension:
+        return []
+    rng = np.random.default_rng(0)
+    corners = [np.zeros(dimension), np.ones(dimension)]
+    if 2**dimension <= CORNERS:
+        corners += list(np.array(list(itertools.product((0.0, 1.0), repeat=dimension)))[1:-1])
+    else:
+        corners += list(rng.integers(2, size=(CORNERS - 2, dimension)).astype(float))
+    # A Latin hypercube, so that each variable is tried in every part of its range.
+    inside = np.transpose([rng.permutation(INSIDE) + rng.random(INSIDE) for _ in range(dimension)]) / INSIDE
+    return [*corners, *inside]
 
 
 class Cube:

@@ -36,6 +36,7 @@ def fingerprint(problem: Problem, source: Source | None) -> str:
     definition = problem.definition
     model = definition.model
     code = source.files if source else _code_of(model.__module__)
+    problem.evaluator.start_afresh()
     try:
         points = np.random.default_rng(0).random((8, len(problem.cube.names)))
         points[:, [variable.discrete for variable in problem.cube.variables]] = 0.5  # one shape is enough

@@ -17,7 +17,6 @@ import numpy as np
 
 from optq.tracing.introspection.functions import closure_of
 
-MAX_ITEMS = 20_000  # of a container; beyond them only its length is watched
 _ABSENT = object()
 _ATOMS = frozenset({int, float, complex, bool, str, bytes, type(None)})
 _LIBRARY_FOLDERS = tuple({sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")})
@@ -76,11 +75,11 @@ class Surroundings:
                 if self._is_users(base.__module__) or "made_from" in vars(base):
                     self._watch_names(vars(base), [name for name in vars(base) if not _is_bookkeeping(name)])
         elif issubclass(kind, tuple | frozenset):
-            self._waiting += list(value)[:MAX_ITEMS]
+            self._waiting += value
         elif issubclass(kind, dict):
-            self._watch_items(lambda: [*value, *value.values()] if len(value) <= MAX_ITEMS else [], value)
+            self._watch_items(lambda: [*value, *value.values()], value)
         elif issubclass(kind, list | set | deque):
-            self._watch_items(lambda: list(value) if len(value) <= MAX_ITEMS else [], value)
+            self._watch_items(lambda: list(value), value)
         elif issubclass(kind, np.ndarray) or hasattr(kind, "to_numpy"):
             self._watch(lambda: _numbers_of(value))
         elif issubclass(kind, MethodType | property | staticmethod | classmethod | functools.cached_property):
