@@ -94,6 +94,7 @@ MOVED = {
     "optq.policy.blend": "optq.policy.master_lp",
     "optq.policy.charges": "optq.policy.cost_rates",
     "optq.policy.decisions": "optq.policy.mdp",
+    "optq.policy.evaluator": "optq.policy.outer",
     "optq.policy.follower": "optq.policy.induced_chain",
     "optq.policy.iteration": "optq.policy.policy_iteration",
     "optq.policy.multipliers": "optq.policy.column_generation",

@@ -15,9 +15,8 @@ from optq.problem.formula import Formula
 from optq.problem.posed import pinned, read_values, today
 from optq.problem.problem import Problem
 
-if TYPE_CHECKING:  # these load Numba
+if TYPE_CHECKING:  # it loads Numba
     from optq.optimizers.by_state import Found
-    from optq.policy.evaluator import PolicyEvaluator
 
 
 class Chosen(NamedTuple):
@@ -41,14 +40,13 @@ def chosen_model(problem: Problem, given: Mapping[str, Any] | None, seed: int) -
     return Chosen(found.outcome.induced_chain, found.result.variables, following)
 
 
-def evaluator_of(
-    problem: Problem, extras: Sequence[Formula], clock: str | None = None
-) -> "Evaluator | PolicyEvaluator":
+def evaluator_of(problem: Problem, extras: Sequence[Formula], clock: str | None = None) -> Evaluator:
+    """With `extras` beside the cost. If variables go by state, it evaluates each design under its best policy."""
     if not by_state(problem):
         return Evaluator(problem.definition, extras, clock)
-    from optq.policy.evaluator import PolicyEvaluator
+    from optq.policy.outer import Policies
 
-    return PolicyEvaluator(problem, extras)
+    return Policies(problem, {}).evaluator(extras)
 
 
 def cheapest_design(problem: Problem, seed: int) -> np.ndarray:

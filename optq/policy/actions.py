@@ -11,6 +11,8 @@ import numpy as np
 
 from optq.errors import InputError, Mistake
 from optq.markov.model import MarkovModel
+from optq.markov.process.base import Process
+from optq.markov.process.reading import read
 from optq.problem.definition import Constraint
 from optq.problem.formula import Formula
 from optq.problem.posed import Posed
@@ -46,6 +48,7 @@ class Actions:
             )
         values = [map(variable.value, variable.spread(MAX_SETTINGS).tolist()) for variable in listed.values()]
         self.settings = [dict(zip(listed, combination)) for combination in itertools.product(*values)]
+        self._batches: dict[str, Any] = {}  # by setting
         self._require_a_chain()
 
     def values(self, setting: int, point: Sequence[Number]) -> dict[str, Any]:
@@ -89,13 +92,22 @@ class Actions:
         with np.errstate(all="ignore"), self.blaming(values):
             return Scope(self.definition, {**self.once, **values}).model
 
+    def read(self, values: Mapping[str, Any], model: Any = None, has_lookalikes: bool = False) -> Process:
+        """The process while these values are in force. `model` is theirs, if it is built already."""
+        process = read(self.model(values) if model is None else model, has_lookalikes)
+        # It may take a second to find that batches are infinite, so that is done once for each setting.
+        setting = repr([values[name] for name in self.settings[0]])
+        process.reading.batches = self._batches.setdefault(setting, process.reading.batches)
+        return process
+
     def values_near(self, values: Mapping[str, Any]) -> dict[str, Any]:
         setting, point = self.nearest(values)
         return self.values(setting, point.tolist())
 
-    def any_model(self) -> Any:
-        """For what no action changes."""
-        return self.model(self.values_near({}))
+    @cached_property
+    def any_action(self) -> dict[str, Any]:
+        """For asking the model about what no action changes."""
+        return self.values_near({})
 
     @contextmanager
     def blaming(self, values: Mapping[str, Any]) -> Iterator[None]:

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from optq.errors import InputError, OptqError, in_user_code, notice, place_of, shown
+from optq.markov.process.base import Process
 from optq.markov.states.explore import TooManyStates
 from optq.policy.actions import Actions
 from optq.policy.bias import Links
@@ -58,7 +59,7 @@ def build(actions: Actions, cap: int | None) -> BuiltMDP:
 
 
 def refuse_early(problem: Problem) -> None:
-    """Spares the wait for a search, if the model or a formula rules out a policy and that is already plain to see."""
+    """Raises before the search begins, if a small model or a formula rules out a policy."""
     actions = Actions(problem, {name: each.value(min(each.bounds)) for name, each in problem.variables.items()})
     if set(problem.cube.names) <= set(actions.names):  # or else an error may be due to these values alone
         with suppress(Untraceable, TooManyStates):
@@ -66,7 +67,7 @@ def refuse_early(problem: Problem) -> None:
             action_costs(actions, space, actions.values(0, [USUAL] * len(actions.reals)), Graph(0))
 
 
-def earnings(process: Any, state: Any) -> dict[Any, Number]:
+def earnings(process: Process, state: Any) -> dict[Any, Number]:
     """A state's rewards, with those that every state has."""
     return {CONSTANT: 1.0, "availability": bool(process.is_up(state)), **process.rewards(state)}
 
@@ -116,7 +117,7 @@ class _Entries(NamedTuple):
     amount: np.ndarray
     factor: np.ndarray
 
-    def process(
+    def mdp(
         self, ledger: _Ledger, rows: int, amounts: Callable[..., np.ndarray], option: np.ndarray, varies: np.ndarray
     ) -> MDP:
         size, is_rate = len(ledger.states), self.slot >= 0
@@ -157,8 +158,8 @@ def _traced(actions: Actions, space: StateSpace) -> BuiltMDP:
     pairs, amounts = np.unique((settings * len(ledger.states) + states) * len(graph.nodes) + nodes, return_inverse=True)
     options, nodes = np.divmod(pairs, len(graph.nodes))
     entries = _Entries(states, slots, amounts, np.array(factors, float))
-    process = entries.process(ledger, len(costs[0].rows), Expressions(graph, options, nodes), options, nodes != one)
-    return BuiltMDP(process, ledger.states, costs[0].terms, space)
+    mdp = entries.mdp(ledger, len(costs[0].rows), Expressions(graph, options, nodes), options, nodes != one)
+    return BuiltMDP(mdp, ledger.states, costs[0].terms, space)
 
 
 def _on_floats(actions: Actions, space: StateSpace, why: str) -> BuiltMDP:
@@ -201,18 +202,18 @@ def _on_floats(actions: Actions, space: StateSpace, why: str) -> BuiltMDP:
     chosen, states, slots_of = np.array(list(position)).T
     entries = _Entries(states, slots_of, np.arange(len(states)), np.ones(len(states)))
     options = chosen * len(ledger.states) + states
-    process = entries.process(ledger, len(usual.rows), amounts, options, np.ones(len(options), bool))
-    return BuiltMDP(process, ledger.states, usual.terms, space)
+    mdp = entries.mdp(ledger, len(usual.rows), amounts, options, np.ones(len(options), bool))
+    return BuiltMDP(mdp, ledger.states, usual.terms, space)
 
 
 def _require_valid_rates(actions: Actions, built: BuiltMDP) -> None:
-    process, entries = built.mdp, built.mdp.rates.tocoo()
-    for point in lattice(process.dimension):
-        amounts = process.amounts(np.tile(point, (process.settings * process.size, 1, 1)))[:, 0]
+    mdp, entries = built.mdp, built.mdp.rates.tocoo()
+    for point in lattice(mdp.dimension):
+        amounts = mdp.amounts(np.tile(point, (mdp.settings * mdp.size, 1, 1)))[:, 0]
         rates = entries.data * amounts[entries.col]
         for entry in np.flatnonzero(rates < 0)[:1]:
-            link, setting = entries.row[entry], process.option[entries.col[entry]] // process.size
-            source, target = built.states[process.links.source[link]], built.states[process.links.target[link]]
+            link, setting = entries.row[entry], mdp.option[entries.col[entry]] // mdp.size
+            source, target = built.states[mdp.links.source[link]], built.states[mdp.links.target[link]]
             with actions.blaming(actions.values(setting, point.tolist())):
                 raise InputError(
                     f"The rate from state {shown(source)} to {shown(target)} is {shown(rates[entry])}. A rate must be "

@@ -48,7 +48,7 @@ def action_costs(actions: Actions, space: StateSpace, values: Mapping[str, Any],
             with mistakes.at(f"constraints.{constraint.name}"):
                 rows.append(as_sum(comparison.difference if constraint.equal else comparison.excess, "it"))
     mistakes.raise_any()
-    return ActionCosts(space.reading.of(scope.model), list(terms), rows)
+    return ActionCosts(space.processes.under(values, scope.model), list(terms), rows)
 
 
 def sum_of(actions: Actions, space: StateSpace, values: Mapping[str, Any], formula: Formula) -> Linear:

@@ -1,6 +1,6 @@
 """The Markov chain that a policy induces. It is an ordinary MarkovModel, so it can be solved, simulated and drawn.
 
-It asks the user's model for its rates on plain floats, and shares no arithmetic with policy iteration.
+It reads the user's model on plain floats, and shares no arithmetic with policy iteration.
 """
 
 from collections import ChainMap, defaultdict
@@ -11,7 +11,6 @@ import numpy as np
 
 from optq.markov.model import MarkovModel
 from optq.markov.process.base import Process
-from optq.markov.process.reading import read
 from optq.markov.solvers.finite import MTTF
 from optq.markov.states.explore import DRAW
 from optq.markov.states.parts import type_names
@@ -34,31 +33,31 @@ class Decisions:
     def __init__(self, solution: Solution, policy: Mixture) -> None:
         self.solution, self.policy = solution, policy
         actions, built = solution.actions, solution.built
-        self.any_model = actions.any_model()
-        process = built.space.reading.of(self.any_model)
+        self.any_model = actions.model(actions.any_action)
+        process = built.space.processes.under(actions.any_action)
         self.numbers = [number for number, state in enumerate(built.states) if state is not DRAW]
         self.states = [process.users_state(built.states[number]) for number in self.numbers]
         self.choices = list(map(self._choices_in, self.numbers))
         self._by_state = dict(zip(map(self.key, self.states), self.choices))
-        self._models: dict[tuple[Any, ...], Any] = {}
+        self._processes: dict[tuple[Any, ...], Process] = {}
 
     def __contains__(self, state: Any) -> bool:
         return self.key(state) in self._by_state
 
     def key(self, state: Any) -> Any:
         """What tells a state from every other, even from one that Python takes for equal."""
-        return (type_names(state), state) if self.solution.built.space.reading.has_lookalikes else state
+        return (type_names(state), state) if self.solution.built.space.processes.has_lookalikes else state
 
-    def models_in(self, state: Any) -> list[tuple[float, Any]]:
-        """The model under each action of a state, with that action's share of the time."""
-        return [(choice.share, self.model_under(choice)) for choice in self._by_state[self.key(state)]]
+    def processes_in(self, state: Any) -> list[tuple[float, Process]]:
+        """The process under each action of a state, with that action's share of the time."""
+        return [(choice.share, self.process_under(choice)) for choice in self._by_state[self.key(state)]]
 
-    def model_under(self, choice: Choice) -> Any:
+    def process_under(self, choice: Choice) -> Process:
         actions = self.solution.actions
         key = choice.setting, *(choice.values[name] for name in actions.reals)
-        if key not in self._models:
-            self._models[key] = actions.model(choice.values)
-        return self._models[key]
+        if key not in self._processes:
+            self._processes[key] = actions.read(choice.values)
+        return self._processes[key]
 
     def _choices_in(self, number: int) -> list[Choice]:
         """The one with the greatest share comes first."""
@@ -78,28 +77,23 @@ class InducedChain(MarkovModel):
     def __init__(self, decisions: Decisions) -> None:
         self.decisions = decisions
 
-    @staticmethod
-    def _process_of(model: MarkovModel) -> Process:
-        if "process" not in model._kept:
-            model._kept["process"] = read(model)
-        return model._kept["process"]
-
     def start(self) -> Any:
-        return self.decisions.any_model.start()
+        actions = self.decisions.solution.actions
+        return dict(actions.read(actions.any_action).starts)
 
     def transitions(self, state: Any) -> Iterator[tuple[Any, float]]:
-        for share, model in self.decisions.models_in(state):
-            for target, rate in self._process_of(model).transitions(state):
-                if rate and target in self.decisions:
+        for share, process in self.decisions.processes_in(state):
+            for target, rate in process.transitions(state):
+                if target in self.decisions:
                     yield target, share * rate
 
     def rewards(self, state: Any) -> Mapping[Any, float]:
         space = self.decisions.solution.built.space
         rewards: dict[Any, float] = defaultdict(float)
-        for share, model in self.decisions.models_in(state):
-            earned = model.rewards(state)
+        for share, process in self.decisions.processes_in(state):
+            earned = process.rewards(state)
             if "availability" in space.rewards:
-                earned = {**earned, "availability": earned.get("availability", model.is_up(state))}
+                earned = {**earned, "availability": earned.get("availability", process.is_up(state))}
             for key, reward in earned.items():
                 rewards[key] += share * reward
         if state == self.decisions.states[0]:  # so that a reward that this policy never earns is still a measure
@@ -116,7 +110,7 @@ class InducedChainWithFailures(InducedChain):
     """One that has a mean time to failure."""
 
     def is_up(self, state: Any) -> bool:
-        return all(model.is_up(state) for _, model in self.decisions.models_in(state))
+        return all(process.is_up(state) for _, process in self.decisions.processes_in(state))
 
 
 def induced_chain_of(decisions: Decisions) -> InducedChain:
@@ -124,6 +118,6 @@ def induced_chain_of(decisions: Decisions) -> InducedChain:
     if not decisions.any_model.defines("is_up") or decisions.solution.last_level is not None:
         return InducedChain(decisions)
     for state, choices in zip(decisions.states, decisions.choices):
-        if len(choices) > 1 and len({bool(model.is_up(state)) for _, model in decisions.models_in(state)}) > 1:
+        if len(choices) > 1 and len({bool(each.is_up(state)) for _, each in decisions.processes_in(state)}) > 1:
             return InducedChain(decisions)
     return InducedChainWithFailures(decisions)

@@ -113,7 +113,7 @@ class Outcome:
         total, space = 0.0, self.solution.built.space
         for position, choice in self._in_use():
             form = sum_of(self.actions, space, choice.values, formula)
-            earned = earnings(self.decisions.model_under(choice), self.decisions.states[position])
+            earned = earnings(self.decisions.process_under(choice), self.decisions.states[position])
             rate = sum(coefficient * earned.get(key, 0) for key, coefficient in form.items())
             total += self.times[position] * choice.share * rate
         return float(total)

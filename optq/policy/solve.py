@@ -1,8 +1,8 @@
 """The best policy of a problem, for given values of the variables that are chosen once.
 
 An unbounded queue is truncated at a level, its *cap*. A policy could exploit that by resting at the cap, where
-arrivals vanish. So overflow has a penalty, and the states are doubled until the best policy keeps out of their upper
-half. The lower half alone would then give the same cost, and the policy is one for the whole queue.
+arrivals vanish. So overflow has a penalty. The truncation's *edge* is the upper half of its states, and the states are
+doubled until the edge has a negligible share of the time, the cost and each constraint, under the policy found.
 """
 
 import dataclasses
@@ -25,7 +25,7 @@ from optq.policy.policy_iteration import Allowed, improve_policy
 from optq.policy.state_space import first_cap, total_level
 from optq.progress import waiting
 
-TAIL = 1e-10  # the share of the time, and of the cost, that may lie in the upper half of the states
+TAIL = 1e-10  # the share of the time, of the cost or of a constraint that may lie on the edge
 HEAVY_LOAD = 0.99  # above it a constant design has a long queue anyway, which says nothing of the model
 OVERFLOW_PENALTY = 10  # times the greatest cost rate, for a state that overflows at the greatest rate
 # While it is this cheap, a negligible tail is no reason to stop, since the model may change further up.
@@ -56,8 +56,8 @@ class Solution:
     @cached_property
     def last_level(self) -> int | None:
         """The top of the lower half of the states, whose actions the cap does not bend. None if nothing overflows."""
-        process = self.built.mdp
-        if self.cap is None or not process.charges[-process.size :].nnz:
+        mdp = self.built.mdp
+        if self.cap is None or not mdp.charges[-mdp.size :].nnz:
             return None
         return int(np.clip(np.median(self._levels), self.cap // 2, self.cap - 1))
 
@@ -68,13 +68,19 @@ class Solution:
         return self._levels <= self.last_level
 
     @cached_property
-    def tail(self) -> float:
-        """The share of the time or of the cost, whichever is greater, that lies in the upper half or overflows."""
-        means, process = self.optimum.means, self.built.mdp
-        upper = np.where(self.is_lower, 0.0, means.probabilities)
-        costs = self.criterion.prices @ np.abs(process.effects(self.optimum.rules[0].rule).charges)
-        penalty = self.criterion.prices[-1] * means.rows[-1]
-        return float(max(upper.sum(), (upper @ costs + penalty) / (self.criterion.scale(means) or 1.0)))
+    def edge_probability(self) -> float:
+        return float(self.optimum.means.probabilities[~self.is_lower].sum())
+
+    @cached_property
+    def edge_share(self) -> float:
+        """The edge's share of the time, of the cost with the overflow's penalty, or of a constraint: the greatest."""
+        means, prices = self.optimum.means, self.criterion.prices
+        charges = np.abs(self.built.mdp.effects(self.optimum.rules[0].rule).charges)
+        on_edge = charges @ np.where(self.is_lower, 0.0, means.probabilities)
+        of_cost = (prices @ on_edge + prices[-1] * means.rows[-1]) / (self.criterion.scale(means) or 1.0)
+        constraints = range(len(self.built.terms), len(on_edge) - 1)
+        of_constraints = [on_edge[row] / means.sizes[row] for row in constraints if means.sizes[row]]
+        return float(max(self.edge_probability, of_cost, *of_constraints))
 
     def sufficient_cap(self) -> int:
         """A cap at which a problem much like this one is likely to have a negligible tail."""
@@ -84,7 +90,7 @@ class Solution:
 
     @cached_property
     def _levels(self) -> np.ndarray:
-        process = self.built.space.reading.of(self.actions.any_model())
+        process = self.built.space.processes.under(self.actions.any_action)
         return np.array([total_level(process, state) for state in self.built.states])
 
 
@@ -101,35 +107,41 @@ def solve(actions: Actions, guess: Mapping[str, Any], earlier: Solution | None =
         if earlier and earlier.last_level:
             cap = least_cap = max(cap, earlier.sufficient_cap())
         else:
-            cap = max(cap, _usual_level(actions, guess))
+            cap = max(cap, _last_mode(actions, guess))
         share = 1.0
         while True:
             wait.detail = f"up to level {cap:,}"
             earlier = _solve_at(actions, cap, guess, earlier)
             size, last_level = len(earlier.built.states), earlier.last_level
-            if last_level is None or (earlier.tail <= TAIL and (cap >= least_cap or size >= FEW_STATES)):
+            if last_level is None or (earlier.edge_share <= TAIL and (cap >= least_cap or size >= FEW_STATES)):
                 return earlier
-            before, share = share, earlier.optimum.means.probabilities[~earlier.is_lower].sum()
+            before, share = share, earlier.edge_probability
             piles_up = share > 0.9 * before and (cap >= HOPELESS_CAP or size >= HOPELESS_STATES)
             if piles_up or size > MAX_STATES // 2 or cap > MAX_STATES:
-                raise _no_end(cap, share)
+                raise _unstable(cap, share)
             cap = math.ceil(cap * cap / last_level)
 
 
-def _usual_level(actions: Actions, guess: Mapping[str, Any]) -> int:
-    """The median level under a constant design. A queue may seem to settle low, and yet end up far above."""
-    model = actions.model(actions.values_near(guess))
+def _last_mode(actions: Actions, guess: Mapping[str, Any]) -> int:
+    """The highest level at which the queue's distribution has a peak, under a constant design.
+
+    The edge of a truncation may lie in the valley below that peak, where its small probability would prove nothing.
+    """
+    process = actions.read(actions.values_near(guess))
+    model = process.reading.model
     try:
         if load_of(model).load > HEAVY_LOAD:
             return 0
         chances = model.distribution()
     except OptqError:
         return 0
-    by_level = np.bincount([total_level(model, state) for state in chances], list(chances.values()))
-    return min(int(by_level.cumsum().searchsorted(0.5)), HOPELESS_CAP)
+    by_level = np.bincount([total_level(process, state) for state in chances], list(chances.values()))
+    levels = np.flatnonzero(by_level > TAIL / 1000)
+    rising = levels[1:][np.diff(by_level[levels]) > 0]
+    return min(int(max(rising, default=levels[0])), HOPELESS_CAP)
 
 
-def _no_end(cap: int, share: float) -> UnstableError:
+def _unstable(cap: int, share: float) -> UnstableError:
     return UnstableError(
         f"No best policy was found that keeps the queue stable. With room up to level {cap:,}, the best spends "
         f"{share:.2g} of its time in the upper half. Either no values within the bounds and constraints keep up with "
@@ -140,17 +152,15 @@ def _no_end(cap: int, share: float) -> UnstableError:
 
 def _solve_at(actions: Actions, cap: int | None, guess: Mapping[str, Any], earlier: Solution | None) -> Solution:
     built = build(actions, cap)
-    process = built.mdp
+    mdp = built.mdp
     rule = _usable(actions, built, _first_rule(actions, built, guess, earlier))
     criterion = _criterion(actions, built)
     if cap is not None:
         penalty = (
-            OVERFLOW_PENALTY
-            * (np.abs(criterion.prices @ process.effects(rule).charges).max() or 1.0)
-            / _overflow(process)
+            OVERFLOW_PENALTY * (np.abs(criterion.prices @ mdp.effects(rule).charges).max() or 1.0) / _overflow(mdp)
         )
         criterion = dataclasses.replace(criterion, prices=np.append(criterion.prices[:-1], penalty))
-    return Solution(actions, built, cap, criterion, column_generation(process, criterion, rule, Allowed.all(process)))
+    return Solution(actions, built, cap, criterion, column_generation(mdp, criterion, rule, Allowed.all(mdp)))
 
 
 def _criterion(actions: Actions, built: BuiltMDP) -> Criterion:
@@ -162,11 +172,11 @@ def _criterion(actions: Actions, built: BuiltMDP) -> Criterion:
     return Criterion(rows[:terms].sum(axis=0), limits, np.append(is_equality, is_equality[is_equality]))
 
 
-def _overflow(process: MDP) -> float:
+def _overflow(mdp: MDP) -> float:
     """A typical rate of leaving by the top."""
-    amounts = process.amounts(np.full((process.settings * process.size, 1, process.dimension), 0.5))[:, 0]
-    rates = process.charges[-process.size :] @ np.nan_to_num(amounts, posinf=0.0)
-    return float(rates.max() / process.settings) or 1.0
+    amounts = mdp.amounts(np.full((mdp.settings * mdp.size, 1, mdp.dimension), 0.5))[:, 0]
+    rates = mdp.charges[-mdp.size :] @ np.nan_to_num(amounts, posinf=0.0)
+    return float(rates.max() / mdp.settings) or 1.0
 
 
 def _first_rule(actions: Actions, built: BuiltMDP, guess: Mapping[str, Any], earlier: Solution | None) -> Rule:
@@ -183,15 +193,15 @@ def _first_rule(actions: Actions, built: BuiltMDP, guess: Mapping[str, Any], ear
 
 def _usable(actions: Actions, built: BuiltMDP, rule: Rule) -> Rule:
     """The rule, with another action wherever its own has a rate or charge that is no finite number."""
-    process = built.mdp
-    scorer = Scorer(process, np.zeros(len(process.links.source)), np.zeros(process.charges.shape[0] // process.size))
+    mdp = built.mdp
+    scorer = Scorer(mdp, np.zeros(len(mdp.links.source)), np.zeros(mdp.charges.shape[0] // mdp.size))
 
     def broken(rule: Rule) -> np.ndarray:
-        scores, _ = scorer.whole(np.tile(rule.point, (process.settings, 1)))
-        return np.flatnonzero(np.isinf(scores[rule.setting, np.arange(process.size)]))
+        scores, _ = scorer.whole(np.tile(rule.point, (mdp.settings, 1)))
+        return np.flatnonzero(np.isinf(scores[rule.setting, np.arange(mdp.size)]))
 
     if len(broken(rule)):
-        rule, _ = improve_policy(process, scorer, 0.0, rule, Allowed.all(process))
+        rule, _ = improve_policy(mdp, scorer, 0.0, rule, Allowed.all(mdp))
     for state in broken(rule)[:1]:
         raise InputError(
             f"In state {shown(built.states[state])}, a rate, cost or constraint is NaN or infinite whatever "

@@ -2,7 +2,7 @@
 
 import itertools
 import numbers
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -11,7 +11,6 @@ import numpy as np
 
 from optq.errors import InputError, shown, user_code
 from optq.markov.process.base import Process, with_one_start
-from optq.markov.process.reading import read
 from optq.markov.solvers.finite import MTTF
 from optq.markov.states.explore import BadRate, Lookalikes, explore
 from optq.markov.states.rewards import Rewards
@@ -53,27 +52,28 @@ def total_level(process: Any, state: Any) -> int:
 
 def first_cap(actions: Actions) -> int | None:
     """A small cap to begin with, or None for a finite model."""
-    process = read(actions.any_model())
+    process = actions.read(actions.any_action)
     if not process.unbounded:
         return None
     with user_code("level()"):
         return FIRST_CAP + 2 * max(total_level(process, state) for state, _ in process.starts)
 
 
-class Reading(NamedTuple):
-    """How the model is read under each action."""
+class Processes(NamedTuple):
+    """The process under each action, with one start, and truncated at level `cap` if it is unbounded."""
 
+    actions: Actions
     cap: int | None
     has_lookalikes: bool = False
 
-    def of(self, model: Any) -> Process:
-        process = with_one_start(read(model, self.has_lookalikes))
+    def under(self, values: Mapping[str, Any], model: Any = None) -> Process:
+        process = with_one_start(self.actions.read(values, model, self.has_lookalikes))
         return process if self.cap is None else Truncated(process, self.cap)
 
 
 @dataclass(frozen=True)
 class StateSpace:
-    reading: Reading
+    processes: Processes
     states: list[Any]  # the start comes first
     own: list[set[Any]]  # for each setting, the states that it reaches when it is held throughout
     rewards: list[str]
@@ -85,9 +85,9 @@ class StateSpace:
 def state_space_of(actions: Actions, cap: int | None, max_options: int = MAX_OPTIONS) -> StateSpace:
     max_states = max_options // len(actions.settings)
     try:
-        return _state_space(actions, Reading(cap), max_states)
+        return _state_space(Processes(actions, cap), max_states)
     except Lookalikes:
-        return _state_space(actions, Reading(cap, has_lookalikes=True), max_states)
+        return _state_space(Processes(actions, cap, has_lookalikes=True), max_states)
 
 
 def _rates(actions: Actions, process: Process, state: Any) -> list[Any]:
@@ -100,13 +100,13 @@ def _rates(actions: Actions, process: Process, state: Any) -> list[Any]:
     return pairs
 
 
-def _state_space(actions: Actions, reading: Reading, max_states: int) -> StateSpace:
+def _state_space(source: Processes, max_states: int) -> StateSpace:
+    actions = source.actions
     dimension, count = len(actions.reals), len(actions.settings)
     values = [actions.values(setting, [USUAL] * dimension) for setting in range(count)]
-    models = list(map(actions.model, values))
-    another = actions.model(actions.values(0, [ANOTHER] * dimension))
-    processes = list(map(reading.of, models))
-    _require_one_start(actions, [*processes, reading.of(another)])
+    processes = list(map(source.under, values))
+    another = source.under(actions.values(0, [ANOTHER] * dimension))
+    _require_one_start(actions, [*processes, another])
 
     start, reached = processes[0].start(), []
     for value, process in zip(values, processes):
@@ -118,7 +118,7 @@ def _state_space(actions: Actions, reading: Reading, max_states: int) -> StateSp
         states = _reached(partial(_transitions_of_all, actions, processes), start, max_states)
 
     if dimension:
-        _require_valid_corners(actions, reading, states)
+        _require_valid_corners(source, states)
 
     names: dict[str, None] = {}
     families: set[str] = set()
@@ -128,10 +128,10 @@ def _state_space(actions: Actions, reading: Reading, max_states: int) -> StateSp
         rewards = Rewards(process, states)
         names |= dict.fromkeys(rewards.names)
         families |= rewards.families
-    if another.defines("is_up"):
+    if another.reading.model.defines("is_up"):
         names["availability"] = None
-    derived = _derived([*models, another], list(names), families)
-    return StateSpace(reading, states, own, list(names), families, *derived)
+    derived = _derived([each.reading.model for each in (*processes, another)], list(names), families)
+    return StateSpace(source, states, own, list(names), families, *derived)
 
 
 def _require_one_start(actions: Actions, processes: list[Process]) -> None:
@@ -143,12 +143,13 @@ def _require_one_start(actions: Actions, processes: list[Process]) -> None:
         raise actions.refusal("start() uses it, and there is no state yet to choose it by.", list(actions.reals))
 
 
-def _require_valid_corners(actions: Actions, reading: Reading, states: list[Any]) -> None:
+def _require_valid_corners(source: Processes, states: list[Any]) -> None:
     """The checks of a model's inputs are put off on symbols, so they are made here, at the ends of the ranges."""
+    actions = source.actions
     corners = itertools.islice(itertools.product((0.0, 1.0), repeat=len(actions.reals)), MAX_CORNERS)
     for corner, setting in itertools.product(corners, range(len(actions.settings))):
         values = actions.values(setting, corner)
-        process = reading.of(actions.model(values))
+        process = source.under(values)
         if process.in_steps:  # the chances of a step may add up to more than 1
             with actions.blaming(values), user_code("transitions()"):
                 for state in states:

@@ -1,5 +1,6 @@
 """The best policies of random and of known models, against linear programs, enumeration and closed forms."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
@@ -375,6 +376,35 @@ def test_a_queue_that_seems_to_settle_and_ends_up_far_above():
     speed = {"service_rate": {"min": 1.5, "max": 2, "by_state": True}}
     found = optq.minimize(optq.Problem(Jammed, speed, "mean_system + service_rate"))
     assert 250 < found.cost <= found.constant_cost
+
+
+def test_a_queue_that_spends_a_small_share_of_its_time_far_above():
+    """The faster speed is free, so it is always best. The levels around 150 have a probability of 1e-45."""
+
+    class Jammed(Queue):
+        def transitions(self, n):
+            yield n + 1, 1.0
+            yield n - 1, self.service_rate * (n > 0) / (4 if 150 < n <= 295 else 1)
+
+    levels = np.arange(1, 1000)
+    weights = np.cumprod(np.where((levels > 150) & (levels <= 295), 2, 0.5))
+    speed = {"service_rate": {"choices": [1.5, 2], "by_state": True}}
+    found = optq.minimize(optq.Problem(Jammed, speed, "mean_system"))
+    assert found.cost == approx(weights @ levels / (1 + weights.sum()), rel=1e-9)
+
+
+@pytest.mark.parametrize("speed", [{"choices": [2.0, 3.0]}, {"min": 2, "max": 3}])
+def test_batches_of_any_size(speed):
+    """The faster speed is free, so it is always best. The mean is then ρ (E[X²] / E[X] + 1) / (2 (1 − ρ))."""
+
+    class Batches(Queue):
+        def transitions(self, n):
+            yield n - 1, self.service_rate * (n > 0)
+            for size in itertools.count(1):
+                yield n + size, 0.5 * 0.5**size
+
+    found = optq.minimize(optq.Problem(Batches, {"service_rate": speed | {"by_state": True}}, "mean_system"))
+    assert (found.cost, found.measures["mean_system"]) == approx((1, 1), rel=1e-9)
 
 
 def test_a_constraint_that_only_a_draw_between_closed_classes_would_meet_cheaply():
