@@ -1,11 +1,16 @@
 """The expression graph that traces, policies and proofs share, and its traversal in topological order."""
 
 import dataclasses
+import gc
 import threading
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from types import FrameType
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
+
+from optq.tracing.introspection import frames
 
 # Maps an (inputs, designs) array to an (outputs, designs) one.
 Batch: TypeAlias = Callable[[np.ndarray], np.ndarray]
@@ -19,6 +24,7 @@ OPERATIONS = (
     "absolute", "floor", "sqrt", "exp", "expm1", "log", "log1p", "power",
 )  # fmt: skip
 BRANCHES = "branches on a real parameter"
+OBJECTS_BETWEEN_COLLECTIONS = 200_000  # while tracing
 
 
 class Untraceable(BaseException):
@@ -136,7 +142,26 @@ class BranchingGraph(ExpressionGraph):
         self.branches: dict[Node, bool] = {}  # whether each node that was branched on is other than 0
         self.refusal: Untraceable | None = None  # kept, since a bare `except` may swallow it
         self.lock = threading.RLock()  # for steps that trace further while a program runs
+        self.surroundings: Callable[[], AbstractContextManager[Any]] = nullcontext  # what the user's code is traced in
+        self._outside: set[FrameType] = set()  # the frames that were running when `extending` began
         self._at_pilot: dict[Node, float] = {}
+
+    @contextmanager
+    def extending(self) -> Iterator[None]:
+        """For whatever adds to the trace by running a model's code."""
+        with self.lock, self.surroundings(), _collecting_seldom():
+            before = self._outside
+            self._outside = before or frames.running()
+            try:
+                yield
+            finally:
+                self._outside = before
+        if self.refusal:
+            raise self.refusal
+
+    def may_catch_errors(self) -> bool:
+        """Whether the code that is being traced might do something else, if its present step raised an error."""
+        return bool(self._outside) and frames.may_be_caught(self._outside)
 
     def refuse(self, reason: str) -> NoReturn:
         self.refusal = Untraceable(reason)
@@ -167,6 +192,18 @@ class BranchingGraph(ExpressionGraph):
             else:
                 values[node] = float(function_of(node)(*operands))
         return values[wanted]
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """Python's garbage collector would go through all the nodes again and again, which doubles a trace's time."""
+    threshold, *_ = gc.get_threshold()
+    if threshold:  # 0 turns the collector off
+        gc.set_threshold(max(threshold, OBJECTS_BETWEEN_COLLECTIONS))
+    try:
+        yield
+    finally:
+        gc.set_threshold(threshold)
 
 
 def function_of(node: Node) -> Callable[..., np.ndarray]:

@@ -77,13 +77,17 @@ class LinearAnalysis:
         """Adds the forms of the roots, and of all that they depend on."""
         forms = self.forms
         for node in in_order(roots, stop=lambda node: node in forms or self.is_opaque(node)):
-            if node not in forms:
-                parts = [] if self.is_opaque(node) else [forms[operand] for operand in node.operands]
+            if node in forms:
+                continue
+            if self.is_opaque(node):
+                forms[node] = self.other_form(node, [])
+            else:
+                parts = [forms[operand] for operand in node.operands]
                 forms[node] = self._combined(node.operation, parts) or self.other_form(node, parts)
 
     def _combined(self, operation: str, parts: list[LinearForm]) -> LinearForm | None:
         """None unless some part has unknowns, and the operation is linear in them."""
-        varies = [has_unknowns(part) for part in parts]
+        varies = list(map(has_unknowns, parts))
         if not any(varies) or not is_linear(operation, varies):
             return None
         if operation in ("add", "subtract"):

@@ -5,9 +5,7 @@ import math
 import numbers
 import operator
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
-from types import FrameType
 from typing import Any, NoReturn, TypeAlias
 
 import numpy as np
@@ -35,9 +33,7 @@ class Graph(BranchingGraph):
         super().__init__(pilot, whole)
         self.inputs = [Symbol(self, self.node("input", detail=i)) for i in range(inputs)]
         self.conditions: list[Symbol] = []  # each is 1 for a valid design
-        self.surroundings: Callable[[], AbstractContextManager[Any]] = nullcontext  # what the user's code is traced in
         self.applied: dict[tuple[Any, ...], Symbol] = {}  # functions that are no operations, so that each runs once
-        self._outside: set[FrameType] = set()  # the frames that were running when `extending` began
 
     @property
     def guards(self) -> list["Symbol"]:
@@ -48,23 +44,6 @@ class Graph(BranchingGraph):
         """0 for a design that passes every input check so far, and NaN for any other."""
         distinct = {(condition.node, condition.factor): condition for condition in self.conditions}
         return where(math.prod(distinct.values()), 0.0, np.nan)
-
-    @contextmanager
-    def extending(self) -> Iterator[None]:
-        """For whatever adds to the trace by running a model's code."""
-        with self.lock, self.surroundings():
-            before = self._outside
-            self._outside = before or frames.running()
-            try:
-                yield
-            finally:
-                self._outside = before
-        if self.refusal:
-            raise self.refusal
-
-    def may_catch_errors(self) -> bool:
-        """Whether the code that is being traced might do something else, if its present step raised an error."""
-        return bool(self._outside) and frames.may_be_caught(self._outside)
 
     def of(self, value: Number) -> Node:
         """The node of a number or a symbol."""

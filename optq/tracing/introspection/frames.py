@@ -47,14 +47,14 @@ def may_be_caught(outside: Container[FrameType]) -> bool:
     """Whether a function that was called by the frames `outside` might catch an error that was raised now."""
     frame: FrameType | None = caller()
     while frame is not None and frame not in outside:
-        if _may_catch(frame.f_code):
+        if frame.f_code.co_exceptiontable and _may_catch(frame.f_code):
             return True
         frame = frame.f_back
     return False
 
 
 def _may_catch(code: CodeType) -> bool:
-    if not code.co_exceptiontable or code.co_filename.startswith(_TRUSTED):
+    if code.co_filename.startswith(_TRUSTED):
         return False
     is_standard = code.co_filename.startswith(_STANDARD_LIBRARY) and "site-packages" not in code.co_filename
     return not is_standard and _has_handler(code)
