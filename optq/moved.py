@@ -130,6 +130,10 @@ RENAMED = {
     "optq.optimizers.stages.ledger": {"Ledger": "Archive"},
     "optq.optimizers.stages.narrow": {"dear_axes": "expensive_axes"},
     "optq.optimizers.steps": {"Steps": "Jumps", "find_steps": "find_jumps", "steps_along": "jumps_along"},
+    "optq.proof.classes": {"Classes": "ClosedClasses"},
+    "optq.proof.far_level": {"FarLevel": "SymbolicLevel"},
+    "optq.proof.forms": {"Form": "AffineForm"},
+    "optq.proof.meanings": {"Reader": "Translator", "NoMeaning": "NoErrorBound"},
     "optq.study.across": {"Entrant": "BenchmarkStudy", "read_entrants": "read_studies"},
 }
 

@@ -1,6 +1,6 @@
 """Encloses a function of the design over a batch of boxes, as a plane with an error and as an interval.
 
-Each variable is written as its box's centre plus its half-width times tᵢ, with −1 ≤ tᵢ ≤ 1. A form then says that
+Each variable is written as its box's centre plus its half-width times tᵢ, with −1 ≤ tᵢ ≤ 1. An affine form says that
 
     |f(t) − centre − Σ slopesᵢ·tᵢ| ≤ error    and    low ≤ f(t) ≤ high,
 
@@ -20,21 +20,21 @@ from optq.proof.intervals import EPSILON, OUTWARD, UNDERFLOW, Interval
 # How much of a box gives NaN. Arithmetic passes on the largest of its operands' values.
 NOWHERE, PERHAPS, EVERYWHERE = 0, 1, 2
 ROUNDINGS = 16  # more than any operation here chains together, apart from its sums over the slopes
-UNBOUNDED_BLAME = 1e30  # stands for an infinite error, and outweighs any finite one
+UNBOUNDED_ERROR = 1e30  # stands for an infinite error, and outweighs any finite one
 
 
 @dataclass(frozen=True, eq=False)
 class AffineForm:
     """The last axis of each array runs over the boxes, or has length 1 if they are all alike.
 
-    `blame` shares the error out among the sides of a box. It only guides the splitting, so it need not be exact.
+    `error_by_side` divides the error among the sides of a box. It only guides the splitting, and need not be exact.
     """
 
     centre: np.ndarray
     slopes: np.ndarray  # (variables, boxes)
     error: np.ndarray
     range: Interval
-    blame: np.ndarray  # (sides, boxes); the variables are the first sides
+    error_by_side: np.ndarray  # (sides, boxes); the variables are the first sides
     undefined: np.ndarray
 
     @property
@@ -57,7 +57,7 @@ class AffineForm:
     @cached_property
     def shares(self) -> np.ndarray:
         """Each side's part in the function's variation over the box."""
-        parts = self.blame + np.zeros_like(self.centre)
+        parts = self.error_by_side + np.zeros_like(self.centre)
         parts[: len(self.slopes)] += np.abs(self.slopes)
         return parts / (parts.sum(axis=0) + UNDERFLOW)
 
@@ -71,11 +71,11 @@ class AffineForm:
         return self.range.shape[1] == 1 and self.low[0] == self.high[0] and not self.undefined.any()
 
     def constant(self, value: float) -> "AffineForm":
-        """A number, as a form that goes with this one."""
-        return constant(value, len(self.slopes), len(self.blame))
+        """A number, as a form with as many variables and sides as this one."""
+        return constant(value, len(self.slopes), len(self.error_by_side))
 
     def within(self, limits: Interval) -> "AffineForm":
-        """With the knowledge that all the values that matter lie within `limits`. If none does, it is undefined."""
+        """The form restricted to the designs at which it lies within `limits`. If there are none, it is undefined."""
         low, high = narrowed = intervals.intersect(self.range, limits)
         is_empty = low > high
         return replace(
@@ -87,7 +87,7 @@ class AffineForm:
     def narrowed(self, limits: Interval) -> "AffineForm":
         """With a range that is known by other means, and which replaces the plane where it is better."""
         limits = intervals.intersect(self.range, limits)
-        return settled(self.centre, self.slopes, self.error, limits, self.blame, self.undefined)
+        return settled(self.centre, self.slopes, self.error, limits, self.error_by_side, self.undefined)
 
     def undefined_if(self, perhaps: np.ndarray | bool, surely: np.ndarray | bool = False) -> "AffineForm":
         found = np.where(surely, EVERYWHERE, np.where(perhaps, PERHAPS, NOWHERE))
@@ -102,7 +102,7 @@ class AffineForm:
             self.slopes + other.slopes,
             self.error + other.error + self.rounding * (self.size + other.size),
             intervals.add(self.range, other.range),
-            self.blame + other.blame,
+            self.error_by_side + other.error_by_side,
             np.maximum(self.undefined, other.undefined),
         )
 
@@ -124,7 +124,7 @@ class AffineForm:
             self.centre * other.slopes + other.centre * self.slopes,
             own * other.error + others * self.error + curvature + self.rounding * self.size * other.size,
             limits,
-            own * other.blame + others * self.blame + curvature / 2 * (self.shares + other.shares),
+            own * other.error_by_side + others * self.error_by_side + curvature / 2 * (self.shares + other.shares),
             np.maximum(np.maximum(self.undefined, other.undefined), infinity_times_zero),
             operands=(self, other),
         )
@@ -139,7 +139,7 @@ class AffineForm:
             slope * self.slopes,
             steepness * self.error + error + self.rounding * (steepness * self.size + np.abs(offset) + error),
             limits,
-            steepness * self.blame + error * self.shares,
+            steepness * self.error_by_side + error * self.shares,
             self.undefined,
             operands=(self,),
         )
@@ -156,7 +156,7 @@ def constant(value: float, variables: int, sides: int) -> AffineForm:
 
 def variable(limits: Interval, position: int, variables: int, sides: int) -> AffineForm:
     """One of the variables, which runs between `limits`."""
-    centre, half_width = _centred(limits)
+    centre, half_width = _midpoint_and_radius(limits)
     slopes = np.zeros((variables, len(centre)))
     slopes[position] = half_width
     return AffineForm(centre, slopes, np.zeros(len(centre)), limits, np.zeros((sides, 1)), np.zeros(1, int))
@@ -164,14 +164,14 @@ def variable(limits: Interval, position: int, variables: int, sides: int) -> Aff
 
 def flat(limits: Interval, variables: int, shares: np.ndarray) -> AffineForm:
     """A function of which only the range is known. `shares` says which sides make it wide."""
-    centre, half_width = _centred(limits)
+    centre, half_width = _midpoint_and_radius(limits)
     is_bounded = np.isfinite(half_width)
     return AffineForm(
         np.where(is_bounded, centre, 0.0),
         np.zeros((variables, len(centre))),
         np.where(is_bounded, half_width, np.inf),
         limits,
-        shares * np.where(is_bounded, half_width, UNBOUNDED_BLAME),
+        shares * np.where(is_bounded, half_width, UNBOUNDED_ERROR),
         np.where(is_bounded, NOWHERE, PERHAPS),  # ∞ − ∞ and 0·∞ may follow
     )
 
@@ -181,11 +181,11 @@ def settled(
     slopes: np.ndarray,
     error: np.ndarray,
     limits: Interval,
-    blame: np.ndarray,
+    error_by_side: np.ndarray,
     undefined: np.ndarray,
     operands: tuple[AffineForm, ...] = (),
 ) -> AffineForm:
-    """The form in which the plane has narrowed the interval, or the interval has replaced a plane that is worse."""
+    """A form from a plane and an interval. The plane narrows the interval, and is dropped if it is the wider one."""
     rounding = (ROUNDINGS + len(slopes)) * EPSILON
     error = error + UNDERFLOW
     radius = np.abs(slopes).sum(axis=0) + error
@@ -193,7 +193,7 @@ def settled(
     low, high = narrowed = intervals.intersect(limits, centre + OUTWARD * reach)
     if (low > high).any():  # no design of the box meets what was assumed, so either enclosure will do
         low, high = narrowed = np.where(low > high, limits, narrowed)
-    plane = AffineForm(centre, slopes, error, narrowed, blame, undefined)
+    plane = AffineForm(centre, slopes, error, narrowed, error_by_side, undefined)
     is_useful = (error <= high - low) & (reach < np.inf)
     if is_useful.all():
         return plane
@@ -203,7 +203,7 @@ def settled(
 
 
 def chosen(first: np.ndarray, a: AffineForm, b: AffineForm) -> AffineForm:
-    """AffineForm `a` in the boxes where `first` holds, and `b` in the others."""
+    """The form `a` in the boxes where `first` holds, and `b` in the others."""
     if first.all():
         return a
     if not first.any():
@@ -213,7 +213,7 @@ def chosen(first: np.ndarray, a: AffineForm, b: AffineForm) -> AffineForm:
         np.where(first, a.slopes, b.slopes),
         np.where(first, a.error, b.error),
         np.where(first, a.range, b.range),
-        np.where(first, a.blame, b.blame),
+        np.where(first, a.error_by_side, b.error_by_side),
         np.where(first, a.undefined, b.undefined),
     )
 
@@ -226,7 +226,7 @@ def either(a: AffineForm, b: AffineForm, shares: np.ndarray) -> AffineForm:
         (a.slopes + b.slopes) / 2,
         np.maximum(a.error, b.error) + apart + a.rounding * (a.size + b.size),
         intervals.hull(a.range, b.range),
-        np.maximum(a.blame, b.blame) + apart * shares,
+        np.maximum(a.error_by_side, b.error_by_side) + apart * shares,
         np.maximum(a.undefined, b.undefined),
     )
     found = chosen(a.undefined == EVERYWHERE, b, chosen(b.undefined == EVERYWHERE, a, both))
@@ -258,13 +258,13 @@ def weighted_sum(form: AffineForm, weights: np.ndarray, boxes: int) -> AffineFor
         total(form.slopes),
         total(form.error) + rounding * total(form.size),
         intervals.intersect(intervals.EVERYTHING, limits),
-        total(form.blame),
+        total(form.error_by_side),
         runs(form.undefined).max(axis=-1),
     )
 
 
-def _centred(limits: Interval) -> tuple[np.ndarray, np.ndarray]:
-    """A middle, and a distance from it that reaches both ends."""
+def _midpoint_and_radius(limits: Interval) -> tuple[np.ndarray, np.ndarray]:
+    """The midpoint and the radius of an interval, with the radius rounded up."""
     low, high = limits
     middle = np.where(low == high, low, low / 2 + high / 2)
     return middle, np.maximum(high - middle, middle - low) * (1 + 2 * EPSILON)

@@ -8,7 +8,7 @@ import numpy as np
 from optq.problem.variables import Variable
 
 WIDE_RATIO = 4  # a side whose ends differ by more than this factor is cut at their geometric mean
-WIDTH_SHARE = 0.01  # of the greatest urgency goes by width alone, so that no side is neglected for ever
+WIDTH_SHARE = 0.01  # of the greatest priority goes by width alone, so that no side is neglected for ever
 NARROWEST = 1e-14  # of a side's own size; below that, rounding is all that is left
 
 
@@ -16,21 +16,21 @@ NARROWEST = 1e-14  # of a side's own size; below that, rounding is all that is l
 class Boxes:
     limits: np.ndarray  # (2, sides, boxes)
     bound: np.ndarray  # no feasible design in the box costs less
-    urgency: np.ndarray  # (sides, boxes): the side with the most is split next
+    priority: np.ndarray  # (sides, boxes): the side with the most is split next
     depth: np.ndarray  # the number of splits so far
 
     def __len__(self) -> int:
         return len(self.bound)
 
     def __getitem__(self, which: np.ndarray | slice) -> "Boxes":
-        return Boxes(self.limits[..., which], self.bound[which], self.urgency[:, which], self.depth[which])
+        return Boxes(self.limits[..., which], self.bound[which], self.priority[:, which], self.depth[which])
 
     def __add__(self, other: "Boxes") -> "Boxes":
         return Boxes(*(np.concatenate(pair, axis=-1) for pair in zip(vars(self).values(), vars(other).values())))
 
 
 class Sides:
-    """The sides of a piece's boxes: its variables, then so many that stay idle, then its steps."""
+    """The sides of a piece's boxes: its variables, then `idle` ones that are never split, then its steps."""
 
     def __init__(self, variables: Sequence[Variable], idle: int, steps: int) -> None:
         self.variables = variables
@@ -52,17 +52,19 @@ class Sides:
         if not can_split.any():
             return boxes
         kept, boxes, widths = boxes[~can_split], boxes[can_split], widths[:, can_split]
-        urgency = np.where(widths > 0, boxes.urgency, 0.0)
-        most = urgency.max(axis=0)
+        priority = np.where(widths > 0, boxes.priority, 0.0)
+        most = priority.max(axis=0)
         by_width = widths / widths.max(axis=0)
-        side = (urgency / np.where(most > 0, most, 1.0) + WIDTH_SHARE * by_width).argmax(axis=0)
+        side = (priority / np.where(most > 0, most, 1.0) + WIDTH_SHARE * by_width).argmax(axis=0)
 
         lower, upper = boxes.limits.copy(), boxes.limits.copy()
         for number in np.unique(side):
             own = side == number
             lower[1, number, own], upper[0, number, own] = self._cut(number, *boxes.limits[:, number, own])
-        urgency[side, np.arange(len(boxes))] /= 3  # in case the halves are split again before they are examined
-        lower_halves, upper_halves = (Boxes(limits, boxes.bound, urgency, boxes.depth + 1) for limits in (lower, upper))
+        priority[side, np.arange(len(boxes))] /= 3  # in case the halves are split again before they are examined
+        lower_halves, upper_halves = (
+            Boxes(limits, boxes.bound, priority, boxes.depth + 1) for limits in (lower, upper)
+        )
         return kept + lower_halves + upper_halves
 
     def _widths(self, boxes: Boxes) -> np.ndarray:
@@ -72,8 +74,8 @@ class Sides:
         is_wide = (high - low > NARROWEST * np.maximum(-low, high)) & (high - low > NARROWEST**3 * whole)
         widths = np.where(is_wide, (high - low) / np.where(low > 0, np.minimum(whole, high), whole), 0.0)
         is_open = (high - low == 1)[self._first_step :]
-        has_blame = boxes.urgency[self._first_step :] > 0
-        widths[self._first_step :] = np.where(is_open & has_blame, NARROWEST**3, 0.0)
+        has_error = boxes.priority[self._first_step :] > 0
+        widths[self._first_step :] = np.where(is_open & has_error, NARROWEST**3, 0.0)
         return widths
 
     def _cut(self, side: int, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -103,7 +103,7 @@ class _Search:
         self._open: list[_Open] = []
         self._turns = itertools.count()
         self._closed = math.inf  # the least bound of the boxes that were dropped
-        self._stuck = Best(best.design, math.inf)  # the least of those that are open, and too small to split
+        self._unsplittable = Best(best.design, math.inf)  # the least of those that are open, and too small to split
 
     @property
     def target(self) -> float:
@@ -111,7 +111,7 @@ class _Search:
         cost = self.best.cost
         if math.isfinite(cost):
             cost -= (self.gap - 2 * SOLVER_ERROR) * max(abs(cost), SMALLEST_COST)
-        return min(cost, self._stuck.cost)
+        return min(cost, self._unsplittable.cost)
 
     def run(self) -> Ending:
         cover = Cover(self.problem, self.best.design, self.budget.work)
@@ -124,12 +124,12 @@ class _Search:
                 whole, room = piece.sides.whole(), (self.budget.boxes - self.boxes) / cover.shapes
                 self._examine(piece, _divided(piece, whole, min(FIRST_BOXES, room)), whole[:0])
         batches = itertools.count(1)
-        self._take_stock()
+        self._update_bound()
         while self._open and self._open[0].bound < self.target:
             if self.work >= self.budget.work or self.boxes + 2 > self.budget.boxes:
                 return "budget"
             self._refine(heapq.heappop(self._open), next(batches))
-            self._take_stock()
+            self._update_bound()
         return "closed"
 
     def outcome(self, ending: Ending) -> Outcome:
@@ -140,8 +140,8 @@ class _Search:
         proof = Proof(ending, self.gap, boxes=self.boxes, near=near)
         return Outcome(self.best, bound, with_gap(proof, self.best.cost, bound))
 
-    def _take_stock(self) -> None:
-        weakest = self._stuck
+    def _update_bound(self) -> None:
+        weakest = self._unsplittable
         if self._open and self._open[0].bound < weakest.cost:
             first = self._open[0]
             weakest = Best(first.piece.designs(first.boxes[:1])[0], first.bound)
@@ -164,7 +164,7 @@ class _Search:
         self._examine(piece, halves, boxes[taken:])
 
     def _examine(self, piece: Piece, fresh: Boxes, waiting: Boxes) -> None:
-        """Bounds the `fresh` boxes, and files those that stay open with the piece's `waiting` ones."""
+        """Bounds the `fresh` boxes, and adds those that stay open to the piece's `waiting` ones."""
         examined = piece.examine(fresh, self.target, self.gap)
         self.boxes += len(fresh)
         self.work += examined.work + WORK_PER_OPEN_BOX * len(waiting)
@@ -172,10 +172,10 @@ class _Search:
         boxes = self._still_open(examined.boxes)
         can_split = piece.sides.can_split(boxes)
         if not can_split.all():
-            self._give_up_on(piece, boxes[~can_split])
+            self._close_unsplittable(piece, boxes[~can_split])
         boxes = waiting + boxes[can_split]
         if len(boxes):
-            boxes = boxes[np.lexsort((-boxes.depth, boxes.bound))]  # among equals, dive, to find where it is hopeless
+            boxes = boxes[np.lexsort((-boxes.depth, boxes.bound))]  # the deepest of equals first, to find poles early
             heapq.heappush(self._open, _Open(float(boxes.bound[0]), next(self._turns), piece, boxes))
 
     def _still_open(self, boxes: Boxes) -> Boxes:
@@ -183,19 +183,19 @@ class _Search:
         self._closed = float(boxes.bound.min(where=~is_open, initial=self._closed))
         return boxes[is_open]
 
-    def _give_up_on(self, piece: Piece, boxes: Boxes) -> None:
-        """These cannot be split. One that is a single design is settled by solving it."""
+    def _close_unsplittable(self, piece: Piece, boxes: Boxes) -> None:
+        """A box that is a single design is settled by solving it."""
         designs = piece.designs(boxes)
         low, high = boxes.limits[:, : len(piece.columns)]
         costs, is_refused = self._costs(designs)
-        self._note(designs, costs)
+        self._update_best(designs, costs)
         self._try(self._rounded(designs))
         is_settled = (low == high).all(axis=0) & (is_refused | np.isfinite(costs))
         bounds = np.where(is_settled, costs, boxes.bound)
         is_open = bounds < self.target
         self._closed = float(bounds.min(where=~is_open, initial=self._closed))
         if is_open.any():
-            self._stuck = Best(designs[bounds.argmin()], float(bounds.min()))
+            self._unsplittable = Best(designs[bounds.argmin()], float(bounds.min()))
 
     def _try_designs(self, piece: Piece, examined: Examined) -> None:
         boxes = examined.boxes
@@ -214,7 +214,7 @@ class _Search:
 
     def _try(self, designs: np.ndarray) -> None:
         costs, _ = self._costs(designs)
-        self._note(designs, costs)
+        self._update_best(designs, costs)
 
     def _costs(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Each design's cost, or inf if it is not known to be feasible; and whether it is known not to be."""
@@ -225,7 +225,7 @@ class _Search:
         is_refused[list(found.errors)] = True
         return np.where(is_feasible, found.cost, np.inf), is_refused
 
-    def _note(self, designs: np.ndarray, costs: np.ndarray) -> None:
+    def _update_best(self, designs: np.ndarray, costs: np.ndarray) -> None:
         found = Best(designs[costs.argmin()], float(costs.min()))
         if self._is_cheaper(found):
             self.best = found

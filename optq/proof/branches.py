@@ -1,7 +1,7 @@
-"""Follows every way through the `if`s of the user's code, and not only those that some sampled design takes.
+"""Symbolic execution: follows every path through the `if`s of the user's code, and not only those of sampled designs.
 
-A trace is told how its first branches go. Each later branch then starts a new script, in which it goes the other way,
-unless the arithmetic shows that no design can. Together the scripts cover every design.
+A script lists the outcomes of a trace's first branches. Each later branch then starts a new script, in which it goes
+the other way, unless the arithmetic shows that no design can. Together the scripts cover every design.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from optq.proof.translation import Translator
 from optq.tracing.graph import BRANCHES, Node, in_order
 from optq.tracing.symbol import Graph, Number, Symbol
 
-MAX_BRANCHES = 300  # on one way through the code
+MAX_BRANCHES = 300  # on one path through the code
 
 Script = tuple[bool, ...]
 
@@ -66,29 +66,29 @@ class ScriptedGraph(Graph):
         return low
 
     def requirements(self) -> list[Requirement]:
-        """What a design must meet to go this way."""
+        """The path condition: what a design must meet to take this path."""
         return [as_comparison(self.make, Requirement(self.read.node(node), taken)) for node, taken in self._decisions]
 
     def other_scripts(self) -> tuple[list[Script], bool]:
-        """The scripts that part from this way after its own script; and whether any design may go this way."""
-        way, taken = self.requirements(), [decision for _, decision in self._decisions]
-        if not way:
+        """The scripts that leave this path after its own script ends, and whether any design may take this path."""
+        path, taken = self.requirements(), [decision for _, decision in self._decisions]
+        if not path:
             return [], True
-        # One box for each branch at which to part, and one for this way itself. Each branch is a side of them.
-        partings = range(len(self.script), len(way) + 1)
-        sides = {node: side for side, node in enumerate(dict.fromkeys(node for node, _ in way), self._ends.shape[1])}
+        # One box for each branch at which to leave, and one for this path itself. Each branch is a side of them.
+        forks = range(len(self.script), len(path) + 1)
+        sides = {node: side for side, node in enumerate(dict.fromkeys(node for node, _ in path), self._ends.shape[1])}
         either_way = np.broadcast_to(np.array([0.0, 1.0])[:, None, None], (2, len(sides), 1))
-        boxes = np.concatenate((self._ends, either_way), axis=1).repeat(len(partings), axis=2)
-        for box, parting in enumerate(partings):
-            for number, (node, holds) in enumerate(way[: parting + 1]):
-                if holds == (number < parting):
+        boxes = np.concatenate((self._ends, either_way), axis=1).repeat(len(forks), axis=2)
+        for box, fork in enumerate(forks):
+            for number, (node, holds) in enumerate(path[: fork + 1]):
+                if holds == (number < fork):
                     boxes[0, sides[node], box] = 1
                 else:
                     boxes[1, sides[node], box] = 0
         enclosure = self._enclosure(list(sides), sides, boxes)
-        nothing = enclosure.found[way[0].node].constant(0.0)
-        *may_part, may_stay = ~enclosure.excluded & (relax(nothing, enclosure.margins, len(partings)).bound < np.inf)
-        scripts = [(*taken[:parting], not taken[parting]) for parting, may in zip(partings, may_part) if may]
+        nothing = enclosure.found[path[0].node].constant(0.0)
+        *may_fork, may_stay = ~enclosure.excluded & (relax(nothing, enclosure.margins, len(forks)).bound < np.inf)
+        scripts = [(*taken[:fork], not taken[fork]) for fork, may in zip(forks, may_fork) if may]
         return scripts, bool(may_stay)
 
     def _enclosure(self, roots: list[Node], sides: dict[Node, int], boxes: np.ndarray) -> Enclosure:

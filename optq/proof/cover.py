@@ -1,4 +1,4 @@
-"""Divides a problem into pieces that cover every feasible design: one for each shape and each way through its code."""
+"""Divides a problem into pieces that cover every feasible design: one for each shape and each path through its code."""
 
 import itertools
 import math

@@ -64,7 +64,7 @@ class Enclosure:
         _, self.sides, self.count = boxes.shape
         self.found: dict[Node, Any] = {}
         self.margins: list[Margin] = []
-        self.excluded = np.zeros(self.count, bool)  # the boxes that hold no design that matters
+        self.excluded = np.zeros(self.count, bool)  # the boxes that hold no feasible design
         self.work = 0.0
 
     def add(self, nodes: Sequence[Node]) -> None:
@@ -158,7 +158,7 @@ class Enclosure:
         found = chosen(low == 1, a, b)
         if (low < high).any():
             kink = functions.absolute(lead)
-            kink = replace(kink, blame=kink.error * self._shares(node, lead, undefined == NOWHERE))
+            kink = replace(kink, error_by_side=kink.error * self._shares(node, lead, undefined == NOWHERE))
             found = chosen(low == high, found, (a + b + kink) * a.constant(0.5))
         found = found.within(np.maximum(a.range, b.range))
         return replace(found, undefined=undefined)
@@ -185,7 +185,7 @@ class Enclosure:
         return both
 
     def _shares(self, node: Node, argument: AffineForm, is_defined: np.ndarray) -> np.ndarray:
-        """Which sides to blame for a step that runs through a box."""
+        """Each side's share of the error, for a step that runs through a box."""
         if node not in self.steps:
             return argument.shares
         return np.where(is_defined, np.eye(self.sides)[:, [self.steps[node]]], argument.shares)
@@ -226,6 +226,6 @@ class Enclosure:
         inner.add(moving)
         self.work += inner.work
         total = affine.weighted_sum(inner.found[integrand], np.diff(edges), self.count)
-        of_panels = total.blame[position].copy()
-        total.slopes[position] = total.blame[position] = 0
+        of_panels = total.error_by_side[position].copy()
+        total.slopes[position] = total.error_by_side[position] = 0
         return total, of_panels

@@ -13,7 +13,9 @@ Beside the traced operations, its nodes have these:
 from typing import Any
 
 from optq.errors import OptqError
-from optq.tracing.graph import ExpressionGraph, Node
+from optq.tracing.graph import ExpressionGraph, Node, in_order
+
+__all__ = ["Builder", "Node", "Unprovable", "in_order", "whole_exponent"]
 
 
 class Unprovable(OptqError):
@@ -27,6 +29,14 @@ class Builder(ExpressionGraph):
         return _without_identity(operation, operands) or super().node(operation, *operands, detail=detail)
 
     __call__ = node
+
+
+def whole_exponent(node: Node, least: int, most: int) -> int | None:
+    """k, if the node is xᵏ for a whole number k in that range."""
+    if node.operation != "power" or node.operands[1].operation != "constant":
+        return None
+    exponent = node.operands[1].detail
+    return int(exponent) if exponent.is_integer() and least <= exponent <= most else None
 
 
 def _without_identity(operation: str, operands: tuple[Node, ...]) -> Node | None:

@@ -1,4 +1,4 @@
-"""Encloses the smooth functions of a form: quotients, roots, powers, exponentials and logarithms.
+"""Encloses the smooth functions of an affine form: quotients, roots, powers, exponentials and logarithms.
 
 Each is convex or concave over the range in question. Such a function lies on one side of any tangent, and is farthest
 from that tangent at an end of the range. The line halfway between gives the plane, and half the distance its error.
@@ -37,7 +37,7 @@ def sqrt(x: AffineForm) -> AffineForm:
 
 def square(x: AffineForm) -> AffineForm:
     size = intervals.magnitude(x.range)
-    return _curved(x, np.square, lambda at: 2 * at, x.range.mean(axis=0), intervals.multiply(size, size))
+    return _convex_or_concave(x, np.square, lambda at: 2 * at, x.range.mean(axis=0), intervals.multiply(size, size))
 
 
 def absolute(x: AffineForm) -> AffineForm:
@@ -57,13 +57,13 @@ def divide(a: AffineForm, b: AffineForm) -> AffineForm:
         quotient = a * inverse
     else:
         rough = np.nan_to_num(a.centre / b.centre, nan=0.0, posinf=0.0, neginf=0.0)
-        q = flat(intervals.between(rough, rough), len(a.slopes), np.zeros((len(a.blame), 1)))
+        q = flat(intervals.between(rough, rough), len(a.slopes), np.zeros((len(a.error_by_side), 1)))
         quotient = q + (a - q * b) * inverse
     is_zero_over_zero = ~a.range.any(axis=0) & ~b.range.any(axis=0)
     by_range = flat(limits, len(a.slopes), (a.shares + b.shares) / 2)
     undefined = np.maximum(a.undefined, b.undefined)
     found = chosen(np.isfinite(quotient.error), quotient.within(limits), by_range)
-    return found.undefined_if((undefined > NOWHERE) | _holds(b, 0), (undefined == EVERYWHERE) | is_zero_over_zero)
+    return found.undefined_if((undefined > NOWHERE) | _contains(b, 0), (undefined == EVERYWHERE) | is_zero_over_zero)
 
 
 def power(base: AffineForm, exponent: AffineForm) -> AffineForm:
@@ -77,8 +77,8 @@ def power(base: AffineForm, exponent: AffineForm) -> AffineForm:
         signed = either(size, -size, base.shares + exponent.shares).undefined_if(~is_fixed)
         found = chosen((base.low >= 0) | is_even, size, chosen(is_fixed & (base.high < 0), -size, signed))
     # NaN to the power 0 is 1, and so is 1 to the power NaN.
-    may_be_one = ((base.undefined >= PERHAPS) & _holds(exponent, 0)) | (
-        (exponent.undefined >= PERHAPS) & _holds(base, 1)
+    may_be_one = ((base.undefined >= PERHAPS) & _contains(exponent, 0)) | (
+        (exponent.undefined >= PERHAPS) & _contains(base, 1)
     )
     if may_be_one.any():
         return chosen(may_be_one, either(found, base.constant(1.0), base.shares), found)
@@ -92,7 +92,7 @@ def from_least(x: AffineForm, least: float) -> AffineForm:
     return x.within(intervals.between(least, np.inf)).undefined_if(x.low < least)
 
 
-def _holds(x: AffineForm, value: float) -> np.ndarray:
+def _contains(x: AffineForm, value: float) -> np.ndarray:
     return (x.low <= value) & (value <= x.high)
 
 
@@ -100,7 +100,7 @@ def _reciprocal(x: AffineForm) -> AffineForm:
     low, high = x.range
     at = np.where(low * high > 0, np.sign(low) * np.sqrt(low * high), np.nan)  # its tangent is parallel to the chord
     limits = intervals.divide(np.ones((2, 1)), x.range)
-    return _curved(x, np.reciprocal, lambda at: -1 / (at * at), at, limits)
+    return _convex_or_concave(x, np.reciprocal, lambda at: -1 / (at * at), at, limits)
 
 
 def _power_of_size(size: AffineForm, exponent: AffineForm) -> AffineForm:
@@ -113,10 +113,10 @@ def _power_of_size(size: AffineForm, exponent: AffineForm) -> AffineForm:
 def monotone(x: AffineForm, function: Curve, derivative: Curve, error: float = LIBRARY_ERROR) -> AffineForm:
     """A function that is monotone, and convex or concave. `error` is the relative one of the two that are given."""
     ends = function(x.range + 0.0)  # adding 0 turns −0 into 0
-    return _curved(x, function, derivative, x.range.mean(axis=0), intervals.from_library(ends, error), error)
+    return _convex_or_concave(x, function, derivative, x.range.mean(axis=0), intervals.from_library(ends, error), error)
 
 
-def _curved(
+def _convex_or_concave(
     x: AffineForm, function: Curve, derivative: Curve, at: np.ndarray, limits: Interval, error: float = LIBRARY_ERROR
 ) -> AffineForm:
     """A convex or concave function of x whose range is `limits`, by its tangent `at` a point of x's range."""

@@ -10,7 +10,7 @@ from itertools import accumulate, zip_longest
 from math import isfinite
 from typing import NamedTuple
 
-from optq.proof.formulas import Builder
+from optq.proof.formulas import Builder, whole_exponent
 from optq.tracing.graph import Node, in_order
 
 MAX_DEGREE = 400
@@ -20,14 +20,14 @@ ONE = [Fraction(1)]
 
 
 class Quotient(NamedTuple):
-    top: Polynomial
-    bottom: Polynomial
+    numerator: Polynomial
+    denominator: Polynomial
 
 
 def with_sums_written_out(make: Builder, roots: Sequence[Node]) -> list[Node]:
     """The same functions, but for the single point at which they were 0/0."""
     divisors = [node.operands[1] for node in in_order(roots) if node.operation == "divide"]
-    bases = dict.fromkeys(node.operands[0] for node in in_order(divisors) if _exponent(node))
+    bases = dict.fromkeys(node.operands[0] for node in in_order(divisors) if whole_exponent(node, 1, MAX_DEGREE))
     written = list(roots)
     for base in bases:
         written = _written_out(make, written, base)
@@ -43,20 +43,13 @@ def _written_out(make: Builder, roots: list[Node], base: Node) -> list[Node]:
             return node
         top, bottom = quotient
         while sum(top) == sum(bottom) == 0 and any(bottom):
-            top, bottom = _over_one_less_rho(top), _over_one_less_rho(bottom)
-        if len(bottom) < len(quotient.bottom) and all(abs(c) < 2**53 and float(c) == c for c in top + bottom):
+            top, bottom = _deflated(top), _deflated(bottom)
+        if len(bottom) < len(quotient.denominator) and all(abs(c) < 2**53 and float(c) == c for c in top + bottom):
             node = make("divide", _horner(make, top, base), _horner(make, bottom, base))
         quotients[node] = Quotient(top, bottom)
         return node
 
     return make.replaced(roots, rule)
-
-
-def _exponent(node: Node) -> int | None:
-    if node.operation != "power" or node.operands[1].operation != "constant":
-        return None
-    exponent = node.operands[1].detail
-    return int(exponent) if exponent.is_integer() and 0 < exponent < MAX_DEGREE else None
 
 
 def _as_quotient(node: Node, known: dict[Node, Quotient]) -> Quotient | None:
@@ -73,7 +66,7 @@ def _as_quotient(node: Node, known: dict[Node, Quotient]) -> Quotient | None:
         return Quotient(_times(a, c), _times(b, d))
     if node.operation == "divide":
         return Quotient(_times(a, d), _times(b, c))
-    exponent = _exponent(node)
+    exponent = whole_exponent(node, 1, MAX_DEGREE)
     if exponent is None or exponent * (max(len(a), len(b)) - 1) > MAX_DEGREE:
         return None
     top, bottom = ONE, ONE
@@ -90,7 +83,7 @@ def _times(left: Polynomial, right: Polynomial) -> Polynomial:
     return product
 
 
-def _over_one_less_rho(polynomial: Polynomial) -> Polynomial:
+def _deflated(polynomial: Polynomial) -> Polynomial:
     """p(ρ)/(1 − ρ), where p(1) = 0."""
     return list(accumulate(polynomial))[:-1] or [Fraction(0)]
 

@@ -45,7 +45,7 @@ def add(a: Interval, b: Interval) -> Interval:
     total = a + b
     exact = (total - a == b) & (total - b == a)  # one of the two differences is always exact (Dekker, 1971)
     slack = np.where(exact, 0.0, EPSILON * np.abs(total))
-    return _mended(total + OUTWARD * slack, total)
+    return _without_nan(total + OUTWARD * slack, total)
 
 
 def multiply(a: Interval, b: Interval) -> Interval:
@@ -88,7 +88,7 @@ def _around(corners: np.ndarray, exact: np.ndarray | np.bool_, error: float = EP
     return np.array((low, high))
 
 
-def _mended(ends: Interval, rounded: np.ndarray) -> Interval:
+def _without_nan(ends: Interval, rounded: np.ndarray) -> Interval:
     """Widening a sum that overflowed gives NaN. Its true value lies beyond the largest float."""
     if not np.isnan(ends).any():
         return ends

@@ -1,4 +1,4 @@
-"""Encloses the long-run mean of a reward over boxes of designs, by the bias of the chain.
+"""Encloses the long-run mean of a reward over boxes of designs, by the chain's bias (relative value) vector.
 
 For a stationary distribution π and any vector h, π·Q·h = 0. So the mean of a reward r is also the mean of r + Q·h,
 and lies between the least and the greatest entry of that (Odoni, 1969, On finding the maximal gain for Markov
@@ -50,7 +50,7 @@ class Poisson:
     gain_of: np.ndarray  # for each row, the gain that its remainder adds to
     places: list[int]  # of the gains among the unknowns
     equation: np.ndarray  # the one to which each row is added
-    states: int  # so many rows come first that are plain states, with an unknown and an equation of the same number
+    states: int  # the first rows, which are plain states: row i has unknown i and equation i
 
 
 class Solution(NamedTuple):
@@ -72,7 +72,7 @@ class Odoni:
         self.slopes = coefficient[:, None] * stacked(terms, "slopes", boxes)[term]
         self.errors = coefficient * stacked(terms, "error", boxes)[term]
         self.sizes = coefficient * stacked(terms, "size", boxes)[term]
-        self._term_blame = stacked(terms, "blame", boxes)
+        self._term_errors = stacked(terms, "error_by_side", boxes)
         self._by_source = _adding(poisson.source, len(poisson.basis))
         ways_out = int(np.diff(self._by_source.indptr).max())
         self.rounding = (2 * ROUNDINGS + ways_out + (len(terms[0].slopes) + 1) ** 2) * EPSILON
@@ -137,43 +137,44 @@ class Odoni:
         given = np.zeros((len(rates), 1, 1)) if given_steps is None else given_steps[:, None, None]
         centre = self.solve(earned + summed(rates[:, None] * given))
         steps = centre.steps + given
-        pushes = summed(slopes * steps)  # Q′·h, whose mean is the gain's derivative
-        tilt = self.solve(pushes)
+        drift_slopes = summed(slopes * steps)  # Q′·h, whose mean is the gain's derivative
+        derivative = self.solve(drift_slopes)
 
         # The remainder is `middle` ± `spread`. Its parts of order 0 and 1 are only the solves' own errors.
         middle = (earned - times(basis, centre.gains) + summed(rates[:, None] * steps))[:, 0]
-        spread = np.abs(pushes - times(basis, tilt.gains) + summed(rates[:, None] * tilt.steps)).sum(axis=1)
-        blame = np.zeros(self._term_blame.shape[1:])
+        residuals = drift_slopes - times(basis, derivative.gains) + summed(rates[:, None] * derivative.steps)
+        spread = np.abs(residuals).sum(axis=1)
+        error_by_side = np.zeros(self._term_errors.shape[1:])
         for i, j in zip(*np.triu_indices(slopes.shape[1])):
             if slopes[:, i].any() and slopes[:, j].any():
-                both = summed(slopes[:, i] * tilt.steps[:, j] + slopes[:, j] * tilt.steps[:, i])
+                both = summed(slopes[:, i] * derivative.steps[:, j] + slopes[:, j] * derivative.steps[:, i])
                 if i == j:  # counted twice, and tᵢ² is ½ ± ½
                     both /= 4
                     middle += both
                 spread += np.abs(both)
-                np.add.at(blame, [i, j], np.abs(both).sum(axis=0) / 2)
-        largest_steps = np.abs(steps[:, 0]) + np.abs(tilt.steps).sum(axis=1)
-        noise = np.sum(centre.noise, axis=0) + np.sum(tilt.noise, axis=0)
-        gain_sizes = np.abs(centre.gains[:, 0]) + np.abs(tilt.gains).sum(axis=1)
+                np.add.at(error_by_side, [i, j], np.abs(both).sum(axis=0) / 2)
+        largest_steps = np.abs(steps[:, 0]) + np.abs(derivative.steps).sum(axis=1)
+        noise = np.sum(centre.noise, axis=0) + np.sum(derivative.noise, axis=0)
+        gain_sizes = np.abs(centre.gains[:, 0]) + np.abs(derivative.gains).sum(axis=1)
         spread += summed(self.errors * largest_steps + self.sizes * (self.rounding * largest_steps + noise))
         spread += (most - earned)[:, 0] + self.rounding * (np.abs(earned)[:, 0] + basis @ gain_sizes)
         spread = spread + self.rounding * (spread + np.abs(middle)) + UNDERFLOW
-        ceilings = self._ceilings(np.stack((middle + spread, spread - middle), axis=1))
+        upper_bounds = self._upper_bounds(np.stack((middle + spread, spread - middle), axis=1))
 
-        by_term = _adding(self.poisson.term, len(self._term_blame)) @ (
+        by_term = _adding(self.poisson.term, len(self._term_errors)) @ (
             self.poisson.coefficient[:, None] * largest_steps
         )
-        blame += np.einsum("kb,ksb->sb", by_term, self._term_blame)
-        shares = blame / (blame.sum(axis=0) + UNDERFLOW)
+        error_by_side += np.einsum("kb,ksb->sb", by_term, self._term_errors)
+        shares = error_by_side / (error_by_side.sum(axis=0) + UNDERFLOW)
         found = []
-        for [gain], gain_slopes, (above, below) in zip(centre.gains, tilt.gains, ceilings):
+        for [gain], gain_slopes, (above, below) in zip(centre.gains, derivative.gains, upper_bounds):
             error = (above + below) / 2 + self.rounding * (np.abs(above) + np.abs(below) + np.abs(gain))
             anything = EVERYTHING * np.ones(self.boxes)
             undefined = np.array([NOWHERE])
             found.append(settled(gain + (above - below) / 2, gain_slopes, error, anything, shares * error, undefined))
         return found
 
-    def _ceilings(self, rewards: np.ndarray) -> np.ndarray:
+    def _upper_bounds(self, rewards: np.ndarray) -> np.ndarray:
         """Gains (gains, k, boxes) whose mean is at least that of the rewards (rows, k, boxes), for every design."""
         basis = self.poisson.basis
         swings = np.abs(self.slopes).sum(axis=1) + self.errors + self.rounding * self.sizes

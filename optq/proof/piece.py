@@ -1,4 +1,4 @@
-"""A part of a problem that one set of formulas describes, and the bounds on its cost in boxes."""
+"""A subproblem with one set of formulas for its cost and constraints, and lower bounds on that cost over boxes."""
 
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
@@ -20,7 +20,7 @@ from optq.tracing.graph import Node, in_order
 
 MAX_STEPS = 24  # any more are enclosed as they are, without cases
 MAX_NUMBERS = 30_000_000  # that one batch may hold at a time
-FIELDS = 6  # the numbers that a form holds for a box, beside its slopes and its blame
+FIELDS = 6  # the numbers that a form holds for a box, beside its slopes and its error_by_side
 ARRAYS_PER_TRANSITION = 10
 MAX_BATCH = 4_096
 SLOPE_SHARE = 0.02  # a side along which the cost only slopes is split too, so that good designs are found
@@ -50,7 +50,7 @@ class Piece:
         required = [simple for requirement in requirements for simple in simplified(make, requirement)]
         self._arrange(cost, required)
         required = self._undecided(required)
-        self._make, self._doubted = make, set(required)
+        self._make, self._may_fail = make, set(required)
         margins = [margin_of(make, simple) for simple in required if simple.node.operation != "equal"]
         roots = with_branches_apart(make, [cost, *(simple.node for simple in required)])
         roots = with_sums_written_out(make, roots)
@@ -74,7 +74,7 @@ class Piece:
         self.batch = int(np.clip(MAX_NUMBERS // numbers, 2, MAX_BATCH))
 
     def _undecided(self, required: list[Requirement]) -> list[Requirement]:
-        """Leaves out the checks that every design passes. Those on measures are not worth a solve."""
+        """Leaves out the checks that every design passes. Those on measures stay, since testing them takes a solve."""
         enclosure = self._enclosure(self.sides.whole().limits, {}, {}, 1.0)
         undecided = []
         for node, holds in required:
@@ -98,7 +98,7 @@ class Piece:
         enclosure = self._enclosure(self.sides.whole().limits, {}, {}, 1.0)
         enclosure.add(self._nodes)
         is_defined = not any(form.undefined.any() for form in enclosure.found.values() if isinstance(form, AffineForm))
-        passes = all(self._doubted.isdisjoint(simplified(self._make, check)) for check in checks)
+        passes = all(self._may_fail.isdisjoint(simplified(self._make, check)) for check in checks)
         return not (is_defined and passes)
 
     def examine(self, boxes: Boxes, target: float, gap: float) -> Examined:
@@ -110,10 +110,10 @@ class Piece:
         relaxed = relax(cost, margins, count)
         is_empty = enclosure.excluded | (cost.undefined == EVERYWHERE) | self._is_contradiction
         bound = np.where(is_empty, np.inf, np.fmax(relaxed.bound, boxes.bound))
-        urgency = _urgency(cost, margins, relaxed, target) + np.zeros((self.sides.count, count))
-        urgency[: self._slopes, bound == -np.inf] = 0  # blame for an infinite error is a poor guide, so widths decide
+        priority = _priority(cost, margins, relaxed, target) + np.zeros((self.sides.count, count))
+        priority[: self._slopes, bound == -np.inf] = 0  # with an infinite error, widths decide
         return Examined(
-            Boxes(enclosure.boxes, bound, urgency, boxes.depth),
+            Boxes(enclosure.boxes, bound, priority, boxes.depth),
             cost.centre + cost.error + np.zeros(count),
             self.designs(boxes, relaxed.point),
             enclosure.work + WORK_PER_BATCH + WORK_PER_MARGIN * count * len(margins),
@@ -130,18 +130,18 @@ class Piece:
         return designs
 
 
-def _urgency(cost: AffineForm, margins: Sequence[Margin], relaxed: Relaxed, target: float) -> np.ndarray:
+def _priority(cost: AffineForm, margins: Sequence[Margin], relaxed: Relaxed, target: float) -> np.ndarray:
     """About how much of the bound's shortfall each side causes."""
 
     def causes(form: AffineForm) -> np.ndarray:
-        return form.blame + SLOPE_SHARE * np.nan_to_num(form.radius, posinf=0.0) * form.shares
+        return form.error_by_side + SLOPE_SHARE * np.nan_to_num(form.radius, posinf=0.0) * form.shares
 
-    urgency = causes(cost)
+    priority = causes(cost)
     shortfall = np.nan_to_num(np.minimum(target - relaxed.bound, cost.radius), posinf=1.0)
     shortfall = np.where(shortfall > 0, shortfall, 1.0)
     for (form, applies), multiplier in zip(margins, relaxed.multipliers):
         # A margin that has no price yet may still rule out the whole box, once it is enclosed more tightly.
-        variation = form.blame.sum(axis=0) + np.abs(form.slopes).sum(axis=0) + UNDERFLOW
+        variation = form.error_by_side.sum(axis=0) + np.abs(form.slopes).sum(axis=0) + UNDERFLOW
         price = np.maximum(multiplier, shortfall / variation)
-        urgency = urgency + np.where(applies, price * causes(form), 0.0)
-    return np.nan_to_num(urgency, posinf=0.0)
+        priority = priority + np.where(applies, price * causes(form), 0.0)
+    return np.nan_to_num(priority, posinf=0.0)

@@ -17,12 +17,12 @@ import numpy as np
 from optq.proof import intervals
 from optq.proof.affine import AffineForm, flat
 from optq.proof.algebra import Powers, Term, combined, ratio_of
-from optq.proof.formulas import Builder
+from optq.proof.formulas import Builder, whole_exponent
 from optq.proof.intervals import EPSILON, OUTWARD
 from optq.tracing.graph import Node, in_order
 
 MAX_POWER = 8
-SLIVER = 1e-13  # a margin below this share of its terms is lost in the rounding of their constants
+LEAST_MARGIN = 1e-13  # a margin below this share of its terms is lost in the rounding of their constants
 
 
 class Factored(NamedTuple):
@@ -51,19 +51,12 @@ def with_poles_cancelled(make: Builder, roots: Sequence[Node], margins: Sequence
 def _divisors(nodes: list[Node]) -> set[Node]:
     """The factors of everything that is divided by."""
     whole = [node.operands[1] for node in nodes if node.operation == "divide"]
-    whole += [node.operands[0] for node in nodes if (_whole_exponent(node) or 0) < 0]
+    whole += [node.operands[0] for node in nodes if whole_exponent(node, -MAX_POWER, -1)]
 
     def is_factor(node: Node) -> bool:
         return node.operation not in ("multiply", "divide", "power")
 
     return {node for node in in_order(whole, is_factor) if is_factor(node) and node.operation != "constant"}
-
-
-def _whole_exponent(node: Node) -> int | None:
-    if node.operation != "power" or node.operands[1].operation != "constant":
-        return None
-    exponent = node.operands[1].detail
-    return int(exponent) if exponent.is_integer() and abs(exponent) <= MAX_POWER else None
 
 
 def _factored(make: Builder, node: Node, operands: list[Factored]) -> Factored:
@@ -83,7 +76,7 @@ def _factored(make: Builder, node: Node, operands: list[Factored]) -> Factored:
         powers = combined(left.powers, right.powers, 1 if node.operation == "multiply" else -1)
         only_scales = node.operation == "multiply" and not (left.powers and right.powers)
         return Factored(plain if only_scales else _product(make, rest, powers), rest, powers)
-    if exponent := _whole_exponent(node):
+    if exponent := whole_exponent(node, -MAX_POWER, MAX_POWER):
         base, _ = operands
         rest, powers = make.like(node, (base.rest, node.operands[1])), combined({}, base.powers, exponent)
         return Factored(_product(make, rest, powers), rest, powers)
@@ -117,5 +110,5 @@ def _as_multiple(make: Builder, divisor: Node, margins: Sequence[Node]) -> Facto
 def near_one(mismatch: float, margin: AffineForm, terms: Sequence[AffineForm]) -> AffineForm:
     """The margin with each of its terms changed by at most that share, over the margin itself."""
     size = sum(intervals.magnitude(term.range)[1] for term in terms)
-    error = mismatch * np.fmin(size / np.abs(margin.low), 1 / SLIVER) + 2 * EPSILON
+    error = mismatch * np.fmin(size / np.abs(margin.low), 1 / LEAST_MARGIN) + 2 * EPSILON
     return flat(1 + OUTWARD * error, len(margin.slopes), margin.shares)

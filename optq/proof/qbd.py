@@ -1,7 +1,7 @@
-"""Encloses the long-run means of an unbounded queue whose levels repeat, for rewards that are linear in the level.
+"""Encloses the long-run means of a quasi-birth-death process (QBD), for rewards that are linear in the level.
 
 Odoni's bound holds here too, since a stable queue of this kind has moments of every order. The levels are joined into
-blocks, as for the matrix-geometric solution. Below a block called the seam, h is free. From there up it is
+blocks, as for the matrix-geometric solution. Below one block, called the seam here, h is free. From there up it is
 
     h(m, i) = cᵢ + bᵢ·m + α·m²,    in phase i of the m-th block above the seam.
 
@@ -132,13 +132,13 @@ class BoxedQueue(Odoni):
         super().__init__(queue.poisson, terms, boxes, np.ones((len(queue.poisson.basis), 1), bool))
         self.queue, self._seam = queue, queue.seam
         self._undefined = queue.boundary.undefined(terms, boxes)
-        self._is_level_idle = False
+        self._is_free_of_level = False
         rows = len(self.poisson.basis)
         self._variation, self._drift = self.gains(Reward(np.zeros((2, rows))), queue.steps_of_square())
 
     def solve(self, rewards: np.ndarray) -> Solution:
         gains, bias = self.bias(rewards)
-        if self._is_level_idle:  # with one slope for all phases, and not nearly one, Q·h does not grow with the level
+        if self._is_free_of_level:  # with exactly one slope for all phases, Q·h does not grow with the level
             slopes = bias[-1 - self.queue.block_size : -1]
             slopes[:], gains[1] = slopes.mean(axis=0), 0.0
         noise = STEP_WEIGHT * self.rounding * np.abs(bias).max(axis=0)
@@ -163,9 +163,9 @@ class BoxedQueue(Odoni):
     def mean(self, reward: Reward) -> AffineForm:
         values = self.queue.on_rows(reward.values, self._seam)
         least_slope, most_slope = values[:, self.poisson.gain_of == 1]
-        self._is_level_idle = not (least_slope.any() or most_slope.any())
+        self._is_free_of_level = not (least_slope.any() or most_slope.any())
         mean, per_level = self.gains(Reward(values))
-        if not self._is_level_idle:
+        if not self._is_free_of_level:
             mean = mean + per_level * self._mean_level
         least, most = values[:, self.poisson.gain_of == 0]
         limits = intervals.between(

@@ -1,4 +1,4 @@
-"""What a design must meet, put as plain comparisons, since each of those gives a margin that must not be negative."""
+"""Writes the conditions on a design as simple comparisons. Each gives a margin, or slack, that must not be negative."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ class Requirement(NamedTuple):
 def as_comparison(make: Builder, requirement: Requirement) -> Requirement:
     """The same requirement, on a node that is a comparison."""
     node, holds = requirement
-    while node.operation == "subtract" and _is_truth(node):
+    while node.operation == "subtract" and _is_boolean(node):
         node, holds = node.operands[1], not holds
     if node.operation in COMPARISONS:
         return Requirement(node, holds)
@@ -29,7 +29,7 @@ def simplified(make: Builder, requirement: Requirement) -> list[Requirement]:
     simple, waiting = [], [requirement]
     while waiting:
         node, holds = waiting.pop()
-        if node.operation == "multiply" and holds and _is_truth(node):
+        if node.operation == "multiply" and holds and _is_boolean(node):
             waiting += map(Requirement, node.operands)
             continue
         node, holds = as_comparison(make, Requirement(node, holds))
@@ -45,12 +45,12 @@ def margin_of(make: Builder, inequality: Requirement) -> Node:
     return make("subtract", larger, smaller) if inequality.holds else make("subtract", smaller, larger)
 
 
-def _is_truth(node: Node) -> bool:
+def _is_boolean(node: Node) -> bool:
     """Whether a node is made to be 0 or 1."""
     if node.operation == "multiply":
-        return all(map(_is_truth, node.operands))
+        return all(map(_is_boolean, node.operands))
     if node.operation == "subtract":
-        return node.operands[0].is_number(1) and _is_truth(node.operands[1])
+        return node.operands[0].is_number(1) and _is_boolean(node.operands[1])
     return node.operation in COMPARISONS
 
 

@@ -1,4 +1,4 @@
-"""Encloses the functions of NumPy and SciPy that a trace holds as calls: waves, and the distributions of times."""
+"""Encloses the functions of NumPy and SciPy that a trace holds as calls: sinusoids, sigmoids and distributions."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -16,10 +16,10 @@ SCIPY_ERROR = 1e-11  # allowed to SciPy's special functions, relative to their v
 LARGEST_SHAPE = 1e3  # of a gamma distribution; beyond it, that allowance may be too small
 FAR_OUT = 1e12  # beyond this, a transform is only known to lie between its value here and 0
 POINTS_AT_A_TIME = 1_000  # each takes some hundred nodes of the rule
-CHANCES = np.array([[0.0], [1.0]])
+PROBABILITIES = np.array([[0.0], [1.0]])
 
 
-def _wave(x: AffineForm, function: Curve, derivative: Curve, crest: float) -> AffineForm:
+def _sinusoid(x: AffineForm, function: Curve, derivative: Curve, crest: float) -> AffineForm:
     """A sine wave that is 1 at `crest`, by Taylor's bound. Between its crests and troughs, the ends give its range."""
     turns = (x.range - crest) / (2 * np.pi)
     first, last = turns + OUTWARD * LIBRARY_ERROR * (1 + np.abs(turns))
@@ -33,7 +33,7 @@ def _wave(x: AffineForm, function: Curve, derivative: Curve, crest: float) -> Af
     return x.mapped(slope, function(at) - slope * at, half_width**2 / 2 + rounding, np.clip(limits, -1, 1))
 
 
-def _s_shaped(x: AffineForm, function: Curve, derivative: Curve, turn: np.ndarray | float = 0.0) -> AffineForm:
+def _sigmoid(x: AffineForm, function: Curve, derivative: Curve, turn: np.ndarray | float = 0.0) -> AffineForm:
     """A monotone function that is steepest at `turn`. Across that, the mean value theorem gives the plane."""
     one_sided = monotone(x, function, derivative, SCIPY_ERROR)
     slopes = derivative(np.vstack(np.broadcast_arrays(x.low, turn, x.high)))
@@ -46,14 +46,14 @@ def _s_shaped(x: AffineForm, function: Curve, derivative: Curve, turn: np.ndarra
 
 
 def _sin(x: AffineForm) -> AffineForm:
-    return _wave(x, np.sin, np.cos, crest=np.pi / 2)
+    return _sinusoid(x, np.sin, np.cos, crest=np.pi / 2)
 
 
 def _cos(x: AffineForm) -> AffineForm:
-    return _wave(x, np.cos, lambda at: -np.sin(at), crest=0.0)
+    return _sinusoid(x, np.cos, lambda at: -np.sin(at), crest=0.0)
 
 
-def _bell(at: np.ndarray) -> np.ndarray:
+def _erf_derivative(at: np.ndarray) -> np.ndarray:
     return 2 / np.sqrt(np.pi) * np.exp(-at * at)
 
 
@@ -64,12 +64,12 @@ def _incomplete_gamma(shape: AffineForm, x: AffineForm, function: Callable[..., 
     def density(at: np.ndarray) -> np.ndarray:
         return sign * np.exp(special.xlogy(a - 1, at) - at - special.gammaln(a))
 
-    found = _s_shaped(x, lambda at: function(a, at), density, turn=a - 1).narrowed(CHANCES)
+    found = _sigmoid(x, lambda at: function(a, at), density, turn=a - 1).narrowed(PROBABILITIES)
     # The function is monotone in each argument, so with a shape that varies the corners give its range.
     corners = function(np.maximum(shape.range, 0.0)[:, None], x.range[None])
     is_usual = (shape.low > 0) & (shape.high <= LARGEST_SHAPE)
     ends = intervals.from_library(np.array([corners.min(axis=(0, 1)), corners.max(axis=(0, 1))]), SCIPY_ERROR)
-    by_corners = flat(np.where(is_usual, ends, CHANCES), len(x.slopes), (shape.shares + x.shares) / 2)
+    by_corners = flat(np.where(is_usual, ends, PROBABILITIES), len(x.slopes), (shape.shares + x.shares) / 2)
     found = chosen(is_usual & (shape.low == shape.high), found, by_corners)
     return replace(found, undefined=np.maximum(x.undefined, shape.undefined)).undefined_if(~is_usual)
 
@@ -98,17 +98,17 @@ FURTHER_FUNCTIONS: dict[str, Callable[..., AffineForm]] = {
     "sin": _sin,
     "cos": _cos,
     "tan": lambda x: divide(_sin(x), _cos(x)),
-    "arctan": lambda x: _s_shaped(x, np.arctan, lambda at: 1 / (1 + at * at)),
-    "tanh": lambda x: _s_shaped(x, np.tanh, lambda at: np.cosh(at) ** -2.0),
+    "arctan": lambda x: _sigmoid(x, np.arctan, lambda at: 1 / (1 + at * at)),
+    "tanh": lambda x: _sigmoid(x, np.tanh, lambda at: np.cosh(at) ** -2.0),
     "sinh": lambda x: (exp(x) - exp(-x)) * x.constant(0.5),
     "cosh": lambda x: (exp(x) + exp(-x)) * x.constant(0.5),
     "exp2": lambda x: power(x.constant(2.0), x),
     "log2": lambda x: divide(log(x), log(x.constant(2.0))),
     "log10": lambda x: divide(log(x), log(x.constant(10.0))),
-    "erf": lambda x: _s_shaped(x, special.erf, _bell),
-    "erfc": lambda x: _s_shaped(x, special.erfc, lambda at: -_bell(at)),
-    "ndtr": lambda x: _s_shaped(x, special.ndtr, lambda at: np.exp(-at * at / 2) / np.sqrt(2 * np.pi)),
-    "expit": lambda x: _s_shaped(x, special.expit, lambda at: special.expit(at) * special.expit(-at)),
+    "erf": lambda x: _sigmoid(x, special.erf, _erf_derivative),
+    "erfc": lambda x: _sigmoid(x, special.erfc, lambda at: -_erf_derivative(at)),
+    "ndtr": lambda x: _sigmoid(x, special.ndtr, lambda at: np.exp(-at * at / 2) / np.sqrt(2 * np.pi)),
+    "expit": lambda x: _sigmoid(x, special.expit, lambda at: special.expit(at) * special.expit(-at)),
     "gammainc": lambda shape, x: _incomplete_gamma(shape, x, special.gammainc, 1.0),
     "gammaincc": lambda shape, x: _incomplete_gamma(shape, x, special.gammaincc, -1.0),
 }

@@ -148,7 +148,7 @@ class BranchingGraph(ExpressionGraph):
 
     @contextmanager
     def extending(self) -> Iterator[None]:
-        """For whatever adds to the trace by running a model's code."""
+        """The context for running a model's code on symbols. It raises again any refusal that the code swallowed."""
         with self.lock, self.surroundings(), _collecting_seldom():
             before = self._outside
             self._outside = before or frames.running()

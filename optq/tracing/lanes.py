@@ -1,8 +1,8 @@
-"""What a kernel is written with, so that one source runs for many designs at once, for one, or without compiling.
+"""SIMD operations for kernels, so that one source runs for many designs at once, for one, or without compiling.
 
 A kernel is arithmetic on the rows of a workspace. A row holds one number for each of a few designs, its lanes, and
 `rows[i] += a * b` acts on all of them with the processor's vector instructions. The functions here say in plain Python
-what each operation means for one lane; vectors.py teaches Numba the same for many. Every operation is rounded alike at
+what each operation means for one lane; vectors.py defines it in Numba for many. Every operation is rounded alike at
 every width and in plain Python, so a design's result is the same to the last bit whichever way it is run.
 
 No index is checked in compiled code, and a negative one does not count from the end.

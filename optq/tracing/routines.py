@@ -1,4 +1,4 @@
-"""Machine code for one particular long list of steps on a workspace.
+"""Compiles one long list of steps on a workspace into straight-line machine code.
 
 A kernel that follows lists spends most of its time on short loops, and keeps its numbers in memory. Where the steps
 have only a few patterns, each pattern can instead be straight code that keeps them in registers. A routine is those
@@ -66,7 +66,7 @@ class Value:
 
 
 class Code:
-    """What a pattern is written with. It takes its step's rows and numbers in the order that the step lists them."""
+    """Emits a pattern's instructions. It takes its step's rows and numbers in the order that the step lists them."""
 
     def __init__(self, builder: Any, space: Any, words: Any, numbers: Any) -> None:
         self._builder, self._space, self._words, self._numbers = builder, space, words, numbers
@@ -118,7 +118,7 @@ class Routine:
         module.triple = llvm.get_process_triple()
         row = DOUBLE if lanes == 1 else ir.VectorType(DOUBLE, lanes)
         _write(ir.Function(module, ir.FunctionType(ir.VoidType(), [row.as_pointer()]), "routine"), tape)
-        # The code is as it should be, so it goes straight to the code generator, past Numba's slow optimizer.
+        # The code needs no optimizing, so it goes straight to the code generator, past Numba's slow optimizer.
         with global_compiler_lock:
             _, processor, features = cpu_target.target_context.codegen().magic_tuple()
             target = llvm.Target.from_triple(module.triple)

@@ -1,4 +1,4 @@
-"""Power series cut after the linear term. Run a generating function on 1 + ε, and out come a probability and a mean."""
+"""Dual numbers, for forward differentiation. A generating function at 1 + ε gives a probability and a mean."""
 
 from typing import Any
 

@@ -1,4 +1,4 @@
-"""All the low-level tricks: Numba types for the rows of lanes.py, and the LLVM instructions for their operations.
+"""Numba types for the rows of lanes.py, and the LLVM instructions for their operations.
 
 A row of n lanes is an LLVM `<n x double>`, and a row of one lane a plain double. LLVM splits a vector into whatever
 registers the processor has, so one source serves AVX-512, AVX2, SSE2 and NEON. This file is imported only when a kernel
@@ -33,13 +33,13 @@ ARITHMETIC = {
 }
 COMPARISONS = {"<": operator.lt, ">": operator.gt, "==": operator.eq}
 
-_teaching = threading.Lock()
+_registering = threading.Lock()
 
 
 def compile_lazily(function: Callable[..., Any], lanes: ModuleType) -> Any:
     """Numba's dispatcher for a kernel. `lanes` is the module whose functions stand for the operations below."""
-    with _teaching:
-        _teach(lanes)
+    with _registering:
+        _register(lanes)
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return numba.njit(cache=True, **options)(function)
@@ -218,13 +218,13 @@ def _define_operator(function: Any, result: type, emit: Callable[..., Any]) -> N
 
 
 @functools.cache
-def _teach(lanes: ModuleType) -> None:
-    _teach_arithmetic(lanes)
-    _teach_rows(lanes)
-    _teach_flat_arrays(lanes)
+def _register(lanes: ModuleType) -> None:
+    _register_arithmetic(lanes)
+    _register_rows(lanes)
+    _register_flat_arrays(lanes)
 
 
-def _teach_arithmetic(lanes: ModuleType) -> None:
+def _register_arithmetic(lanes: ModuleType) -> None:
     for instruction, functions in ARITHMETIC.items():
         for function in functions:
             _define_operator(function, Vector, getattr(ir.IRBuilder, instruction))
@@ -242,7 +242,7 @@ def _teach_arithmetic(lanes: ModuleType) -> None:
     _define(lanes.lowest_bit, lambda mask: types.int64, _lowest_bit)
 
 
-def _teach_rows(lanes: ModuleType) -> None:
+def _register_rows(lanes: ModuleType) -> None:
     """Rows are a bare pointer, which Numba knows how to index."""
 
     def rows_from(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -274,7 +274,7 @@ def _teach_rows(lanes: ModuleType) -> None:
     _define(lanes.set_lane, lambda rows, row, lane, value: types.void, set_lane)
 
 
-def _teach_flat_arrays(lanes: ModuleType) -> None:
+def _register_flat_arrays(lanes: ModuleType) -> None:
     row = Vector(lanes.LANES)
 
     def load(context: Any, builder: Any, signature: Any, values: Any) -> Any:

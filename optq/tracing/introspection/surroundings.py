@@ -1,7 +1,7 @@
-"""What a user's code reads besides its arguments: globals, closures and the attributes of its classes.
+"""Finds what a user's code reads besides its arguments: globals, closures and the attributes of its classes.
 
-A trace or an explored chain has those values built into it. In a notebook they change, so whoever keeps one also keeps
-the `Surroundings` of the code, and starts afresh when they have `changed`.
+A trace has those values built into it, and in a notebook they change. If they have `changed`, the trace is out of date.
+The converse does not hold: the search does not see inside iterators, files, compiled code or very long containers.
 """
 
 import dis
