@@ -219,7 +219,7 @@ class Comparison(Presented):
         winner = self._ends_better(pair)
         if winner:
             loser = pair["second"] if winner == pair["first"] else pair["first"]
-            test = f"A = {max(pair['A'], 1 - pair['A']):.2f}, {p_value(pair['p_holm'])}"
+            test = f"A = {max(pair['A'], 1 - pair['A']):.2f}, Wilcoxon rank-sum {p_value(pair['p_holm'])}"
             after = f"after {pair['evaluations']:,} evaluations"
             return f"{winner} beats {loser} {after}: a {pair['effect']} effect on the final {self.goal} ({test})."
         if all(success == 1 for success in self.summary["success"]):
