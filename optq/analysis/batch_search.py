@@ -59,7 +59,7 @@ class BatchSearch:
         self._climb()
 
     def _try_bounds(self) -> None:
-        """Evolution only ever approaches a bound, and stops anywhere on a plateau that reaches to one."""
+        """Tries the variables on their bounds, which differential evolution approaches but never reaches."""
         for axis, bound in itertools.product(self.real, (0.0, 1.0)):
             points = self.points.copy()
             points[:, axis] = bound
@@ -108,7 +108,7 @@ class BatchSearch:
         return [{axis: variable.to_unit(here + change)} for change in (stride, -stride)]
 
     def _search(self, cases: np.ndarray, starts: np.ndarray) -> None:
-        """The reals, from each start, with its integers and choices held."""
+        """Optimizes the real variables from each start, with its integers and choices held."""
         if not len(cases):
             return
         self._tried.update(self._keys(cases, starts))

@@ -92,7 +92,7 @@ class ComparePlan(Checked):
         return list(entries.values())
 
     def _entries_of(self, given: Any) -> list[Entry]:
-        """One, or if options are lists, one for each combination of their settings."""
+        """The entries for one listed optimizer: one for each combination of the options that are lists."""
         options = dict(given) if isinstance(given, Mapping) else {"name": given}
         if "name" not in options:
             raise InputError(f'is {shown(given)}, which has no name. Add one, as in name = "pso".')

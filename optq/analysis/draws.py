@@ -142,7 +142,7 @@ def _identity(time: FittedTime) -> tuple[str, str]:
 
 
 def _hypercube(count: int, columns: int, rng: np.random.Generator) -> np.ndarray:
-    """For each column, the middles of `count` equal parts of (0, 1), in some order."""
+    """A Latin hypercube: each column has the middles of `count` equal parts of (0, 1), in some order."""
     from scipy.stats import qmc
 
     ranks = qmc.Halton(columns, rng=rng).random(count).argsort(axis=0).argsort(axis=0)

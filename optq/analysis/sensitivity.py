@@ -164,7 +164,7 @@ def _slope(outcome_at: OutcomeAt, centre: np.ndarray, inputs_at: Callable[[float
 
 
 def _is_straight(sides: dict[int, np.ndarray], centre: np.ndarray) -> bool:
-    """Whether a step was short enough, as far as its slopes can tell. A lone side cannot tell."""
+    """Whether the two one-sided slopes agree, so that the step was short enough. One side alone cannot tell."""
     if len(sides) < 2:
         return not sides
     gentler = np.minimum(abs(sides[-1]), abs(sides[1]))
@@ -210,7 +210,7 @@ def _real_edge(within: Callable[[np.ndarray], np.ndarray], inside: float, bound:
 
 
 def _whole_edge(within: Callable[[np.ndarray], np.ndarray], inside: float, bound: float) -> float:
-    """Each new integer may be a new chain, so the strides double until one fails, and then halve."""
+    """The last integer that is still within, by doubling and then bisection: each may build a new chain."""
     direction, stride = np.sign(bound - inside), 1.0
     outside = bound + direction
     while abs(outside - inside) > 1:

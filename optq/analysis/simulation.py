@@ -70,7 +70,7 @@ class Simulation:
         return tables.move_start[here] == tables.move_start[here + 1] and not speeds.any()
 
     def _learn(self, needed: int) -> None:
-        """Tabulates half as many states again, so that the kernel seldom has to stop."""
+        """Tabulates 50% more states, so that the kernel seldom has to stop for a new one."""
         wanted = max(needed + 1, len(self._rewards) * 3 // 2 + 50)
         while len(self._rewards) < min(wanted, len(self._states)):
             state = self._states[len(self._rewards)]

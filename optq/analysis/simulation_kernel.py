@@ -76,7 +76,7 @@ class Clocks(NamedTuple):
         )
 
     def carrying(self, earlier: "Clocks") -> "Clocks":
-        """These, with the clocks that `earlier` had running."""
+        """A copy in which the clocks that were running in `earlier` go on."""
         count, copies = earlier.remaining.shape
         self.remaining[:count, :copies] = earlier.remaining
         self.running[:count], self.rings[:count], self.phase[:count] = earlier.running, earlier.rings, earlier.phase

@@ -144,7 +144,7 @@ class _Front:
         return bool((self._evaluator.evaluate(design + np.vstack((nudges, -nudges))).overload >= 0).any())
 
     def _clear_of_the_edge(self, edge: _Point, extreme: _Point) -> _Point:
-        """Where nothing prices the queue, the cheapest design is all but unstable, and its measure absurd."""
+        """Moves the front's start away from instability, where the cheapest design lies if waiting is free."""
         scale, found = _Scale(edge.value, extreme.value), edge
         unit = min(abs(edge.cost) or math.inf, extreme.cost - edge.cost)
         least_rise, most_rise = (share * unit for share in CLEAR_OF_EDGE)

@@ -51,7 +51,7 @@ class Grid(Checked):
             width /= 2
 
     def _counts(self, variables: list[Variable], budget: int) -> list[int]:
-        """The points on each axis. The integers and choices have first call on the budget."""
+        """The number of grid points on each axis. The integers and choices get theirs first."""
 
         def most(sizes_for: Callable[[int], list[int]]) -> int:
             fitting = bisect_left(range(1, budget + 1), True, key=lambda n: math.prod(sizes_for(n)) > budget)

@@ -62,7 +62,7 @@ def find_jumps(values_at: Callable[[np.ndarray], np.ndarray], starts: np.ndarray
 
 
 def _sizes(values: np.ndarray, part_lengths: np.ndarray) -> np.ndarray:
-    """A constraint that binds is 0 but for the rounding of its terms, whose size shows in its slope across the cube."""
+    """Each function's scale for rounding error. For a constraint that binds at 0, it is taken from the slope."""
     with np.errstate(all="ignore"):
         slopes = np.median(np.abs(np.diff(values, axis=2)), axis=2) / part_lengths
     return np.fmax(np.abs(values).max(axis=2), slopes)

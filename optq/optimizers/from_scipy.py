@@ -38,7 +38,7 @@ class DifferentialEvolution(Checked):
 
 
 def _start(objective: Objective) -> np.ndarray:
-    """The best of a few random points, which is seldom unstable."""
+    """A starting point: the best of a few random ones, so that it is seldom unstable."""
     points = objective.random(2 * objective.dimension + 3, objective.dimension)[0]
     return points[objective(points).argmin()]
 

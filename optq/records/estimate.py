@@ -149,7 +149,7 @@ def maximize(family: Family, exact: Likelihood, condensed: Likelihood) -> Estima
 
 
 def _descend(loss: Batched, family: Family, start: np.ndarray) -> np.ndarray:
-    """BFGS, to come near the least loss."""
+    """Comes near the maximum of the likelihood, by BFGS."""
 
     def with_gradient(theta: np.ndarray) -> tuple[float, np.ndarray]:
         if np.abs(theta).max() > FAR:

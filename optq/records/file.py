@@ -81,7 +81,7 @@ def _columns(given: Any) -> dict[Any, list[Any]]:
 
 
 def _cells(column: Any) -> list[Any]:
-    """A data frame's `to_dict` gives each column as a dict, whose keys are row numbers and not times."""
+    """The values of a column. A data frame's `to_dict` gives it as a dict, whose keys are row numbers."""
     if isinstance(column, str | bytes) or getattr(column, "ndim", 1) != 1:
         raise TypeError
     return list(column.values() if isinstance(column, Mapping) else column)

@@ -72,7 +72,7 @@ def choose(estimates: Mapping[str, Estimate], agreements: Mapping[str, Agreement
 
 
 def _require_some_spread(estimates: Mapping[str, Estimate]) -> None:
-    """Times that are too steady for every other family must not fall to the exponential, which is the worst of all."""
+    """Refuses times that are too steady for the other families, which the exponential would fit worst of all."""
     likeliest = max(estimates.values(), key=lambda estimate: estimate.log_likelihood)
     found = likeliest.values()
     if found["cv"] < 1 and likeliest.log_likelihood - estimates["exponential"].log_likelihood >= CLEARLY_LIKELIER:

@@ -66,7 +66,7 @@ class _Header:
         return [name for name in self.names if name]
 
     def merit(self) -> tuple[int, bool, int]:
-        """Spaces are the separator only if that finds more names, since they also stand within names."""
+        """Ranks candidate headers. Spaces count as the separator only if that finds more of the wanted names."""
         return self.found, self.layout.separator != " ", len(self.titles)
 
 

@@ -104,7 +104,7 @@ def with_fits(sections: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _warn_of_mixed_units(resolved: Mapping[str, Any], given: Mapping[str, Any]) -> None:
-    """A model sees only numbers, and would take a repair of 90 minutes for one of 90 hours."""
+    """Warns if fitted times differ in their units: a model would take 90 minutes for 90 hours."""
     times = fitted_times(resolved)
     units = {key: time.fit.unit for key, time in times.items() if time.fit.unit}
     if len(set(units.values())) > 1 and times.keys() - fitted_times(given).keys():  # said once, when they are fitted

@@ -46,7 +46,7 @@ def _band(axes: Axes, number: int, name: str, x: np.ndarray, values: np.ndarray)
 
 
 def _line(axes: Axes, number: int, name: str, x: np.ndarray, y: np.ndarray) -> None:
-    """Its marks are spread evenly, apart from those of other lines, and the last is at its end."""
+    """Draws one curve. Its markers are staggered against those of other curves, and the last is at its end."""
     places = np.log(x) if axes.get_xscale() == "log" else x
     shares = (np.arange(MARKS) + (0.2 + 0.38 * number) % 1) / MARKS
     marked = np.searchsorted(places, places[0] + shares * np.ptp(places))

@@ -89,7 +89,7 @@ def _nearest(process: Process, columns: int) -> tuple[list[Node], list[Arrow], b
 
 
 def _ways(timetable: Timetable, state: Any) -> list[tuple[Any, str, bool]]:
-    """(target, label, whether it is a clock's). Plain rates to one state add up, and a plain self-loop is no way."""
+    """A state's arrows, as (target, label, whether it is a clock's). Parallel rates add, and loops drop out."""
     timing = timetable[state]
     rates: dict[tuple[Any, str | None], float] = {}
     for target, rate, restarts in timing.moves:

@@ -43,7 +43,7 @@ class Design(Presented):
         return [table for table in tables if table.rows] or [self.measure_table()]
 
     def term_table(self) -> Table:
-        """A profit's terms have both signs, so their shares of it would say little."""
+        """The terms of the cost, with their shares. A profit's terms have both signs, and so get no shares."""
         noun, total = str(self.goal), self.goal.signed(self.cost)
         parts = [*self.terms.items(), ("total", total)] if self.terms else []
         formats = {noun: aligned(max((abs(term) for _, term in parts), default=0)), "%": ".1f"}

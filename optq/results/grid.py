@@ -44,7 +44,7 @@ def along_and_across(axes: Mapping[str, list[Any]]) -> list[str]:
 
 
 def _alike(axis: list[Any]) -> list[Any]:
-    """Beside 2.2, the value 2 is 2.0."""
+    """Formats values with the same decimals: beside 2.2, the value 2 is 2.0."""
     if any(isinstance(value, float) for value in axis):
         return [float(value) if type(value) is int else value for value in axis]
     return axis

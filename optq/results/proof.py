@@ -71,7 +71,7 @@ class Proof:
 
 
 def _rounded(number: float, digits: int, up: bool) -> float:
-    """A bound is never shown as better than it is."""
+    """Rounds up or down, so that a bound never looks tighter than it is."""
     context = decimal.Context(digits, decimal.ROUND_CEILING if up else decimal.ROUND_FLOOR)
     return float(context.create_decimal(repr(float(number))))
 

@@ -87,7 +87,7 @@ def verdict(comparison: Compared) -> str:
 
 
 def _on_one_budget(comparison: Compared) -> list[str]:
-    """Those with the largest budget, if there are two. One that was cut short would come last for that alone."""
+    """The optimizers with the largest budget, if there are at least two. A smaller budget would be unfair."""
     largest = max(map(comparison.budget, comparison.optimizers))
     names = [name for name in comparison.optimizers if comparison.budget(name) == largest]
     return names if len(names) > 1 else comparison.optimizers

@@ -125,7 +125,7 @@ class Folder:
         notice(f"The earlier results are kept in {target}.")
 
     def _manifest(self) -> Manifest:
-        """One that is missing or damaged owns nothing."""
+        """The list of files that optq wrote here. It is empty if its file is missing or damaged."""
         with suppress(OSError, ValueError, LookupError, TypeError, AttributeError):
             stored = json.loads((self.path / MANIFEST).read_bytes())
             files = {name: list(digests) for name, digests in stored["files"].items() if _stays_inside(name)}

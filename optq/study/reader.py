@@ -97,7 +97,7 @@ class Document:
             raise self.located([])
 
     def _hold(self, match: re.Match[str]) -> str:
-        """The hole for a string or a comment, with as many lines."""
+        """Sets a string or a comment aside, and returns a placeholder with as many lines."""
         literal = match[0]
         if match["curly"]:
             self._slip(_line(match), 'has curly quotes. Type straight ones: "like this".')

@@ -48,7 +48,7 @@ def load_model(reference: str, folder: Path) -> tuple[Any, Source]:
 
 
 def _forget_neighbours() -> None:
-    """Those of an earlier model may have been edited since."""
+    """Unloads the modules that an earlier model file imported, since they may have been edited."""
     for name, module in sys.modules.copy().items():
         if "__optq_source__" in getattr(module, "__dict__", ()) and not name.startswith("optq_model_"):
             del sys.modules[name]
@@ -103,7 +103,7 @@ class _Importer(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         exec(compile(text, path, "exec"), vars(module))
 
     def _installed(self, name: str) -> bool:
-        """So that a model called queue.py or numpy.py cannot stand in for the library."""
+        """Whether a library has this name. A model called queue.py or numpy.py must not replace it."""
         elsewhere = [entry for entry in sys.path if Path(entry).resolve() != self.folder]
         return name == "optq" or importlib.machinery.PathFinder.find_spec(name, elsewhere) is not None
 

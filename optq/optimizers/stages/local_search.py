@@ -45,7 +45,7 @@ def improve(
 
 
 def _by_scanning(archive: Archive, origin: Candidate, axes: np.ndarray) -> Candidate:
-    """Starts often meet at one design, which is then scanned only once."""
+    """Scans each variable's range from a design, unless another start has already done so."""
     for earlier, found in archive.scans:
         if archive.are_alike(earlier, origin):
             return found
@@ -89,7 +89,7 @@ def _by_neighbours(archive: Archive, origin: Candidate, expensive: bool) -> Cand
 
 
 def _by_pairs(archive: Archive, origin: Candidate, all_moves: list[Moves], most: int) -> list[Candidate]:
-    """Two moves can gain together although each loses alone, as when a repairer replaces a spare."""
+    """Tries pairs of moves, which can gain although each loses alone, as when a repairer replaces a spare."""
     shifts = [moves.shifts[moves.shifts.any(axis=1)] for moves in all_moves]
     pairs = [one + other for ones, others in itertools.combinations(shifts, 2) for one in ones for other in others]
     if not pairs:
@@ -153,7 +153,7 @@ def _moves_along(archive: Archive, origin: np.ndarray, axis: int, line: np.ndarr
 
 
 def _towards_corners(point: np.ndarray, axes: np.ndarray) -> np.ndarray:
-    """When several stations are overloaded no single move helps, but raising every rate does, or lowering it."""
+    """Raises or lowers all rates together, since no single move helps when several stations are overloaded."""
     shares = np.linspace(0, 1, SCAN_POINTS)[1:, None]
     points = np.repeat(point[None], 2 * len(shares), axis=0)
     points[:, axes] = np.vstack([(1 - shares) * point[axes] + shares * corner for corner in (0, 1)])

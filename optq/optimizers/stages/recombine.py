@@ -92,7 +92,7 @@ def _as_knapsack(
 
 
 def _by_promise(picks: Picks, prices: np.ndarray, has_rates: bool) -> np.ndarray:
-    """The order in which to try the picks. Without rates to polish, a missed limit stays missed."""
+    """The order in which to try the picks. Without rates to polish, a violated constraint cannot be repaired."""
     costs, excesses = picks.totals[0], picks.totals[1:]
     if has_rates:
         return np.argsort(costs + MISS_PRICE * prices @ np.maximum(excesses, 0), kind="stable")
