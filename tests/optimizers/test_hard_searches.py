@@ -11,7 +11,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from support import Queue
 
 import optq
-from optq.optimizers.discontinuities import find_steps
+from optq.optimizers.discontinuities import find_jumps
 from optq.optimizers.stages.knapsack import cheap_picks, multipliers
 
 
@@ -134,7 +134,7 @@ def test_a_jump_is_told_from_a_kink_and_a_steep_curve():
         return np.array([np.abs(x - 0.3) + 1 / (2.01 - x) + 0.1 * (x > 2.7)])
 
     starts = np.array([[0.0], [1], [2.6]])
-    steps = find_steps(values_at, starts, np.array([[1.0], [2], [2.8]]))
+    steps = find_jumps(values_at, starts, np.array([[1.0], [2], [2.8]]))
     assert steps.stretches.tolist() == [2] and 2.7 - 1e-12 < steps.before.item() <= 2.7 < steps.after.item()
 
 
