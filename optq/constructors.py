@@ -8,12 +8,13 @@ import inspect
 import typing
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from types import FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from optq.errors import InputError
+from optq.errors import InputError, OptqError, without_notices
 from optq.parameters import Checked, Field, Kind, annotations_of
 from optq.tracing.introspection.functions import class_body, is_written_by_dataclass, parts_of
 from optq.tracing.introspection.surroundings import Surroundings
@@ -179,6 +180,17 @@ def in_use(names: Iterable[str], kind: type[Any], attributes: Mapping[str, Any])
         members = [held[name] for held in namespaces for name in reached if name in held]
         found = Surroundings(*members, passing_over=kind.__mro__).mentioned
     return [name for name in names if name in reached or reached & READS_ANY_NAME]
+
+
+def solve_differently(one: Any, other: Any) -> bool:
+    """Whether two models have different measures. This finds a use that `in_use` cannot see, as within a library."""
+
+    def measures_of(model: Any) -> dict[str, Any] | None:
+        with suppress(OptqError), without_notices():
+            return model.solve()
+        return None
+
+    return not are_equal(measures_of(one), measures_of(other))
 
 
 def computed_from(kind: type[Checked], name: str) -> list[str]:

@@ -196,14 +196,19 @@ def parameters_of(model: Model) -> dict[str, Any]:
     if not changed:
         return values
     settable = constructors.class_attributes(kind)
-    changed = _without_bookkeeping(changed, as_made)
+    in_use = constructors.in_use(changed, kind, vars(as_made))
+    unread = [name for name in changed if not (name in in_use or name in fields or hasattr(kind, name))]
+    changed = _without_bookkeeping([name for name in changed if name not in unread], as_made)
     for name in changed:
         is_attribute = name in settable and name not in vars(as_made)
         if name in fields or is_attribute:
             values[name] = getattr(model, name)
     # The constructor may convert what it is given, so only making the model again shows that nothing is lost.
     remade = kind.build(values)
-    if lost := [name for name in _differences(model, remade) if name in changed]:
+    lost = [name for name in _differences(model, remade) if name in changed]
+    if not lost and unread and constructors.solve_differently(model, remade):
+        lost = unread
+    if lost:
         remedy = "Give it to the constructor" if lost[0] in fields else "Make it an argument of the constructor"
         raise InputError(
             f"'{lost[0]}' was changed on this {kind.__name__} after it was made, and other designs would lose the "
@@ -225,10 +230,8 @@ def _differences(model: Model, other: Model) -> list[str]:
 
 
 def _without_bookkeeping(names: list[str], as_made: Model) -> list[str]:
-    """Leaves out what the user did not change or the model does not read: caches, counters, labels, open files."""
+    """Leaves out what the model changes by itself, such as caches and counters."""
     kind = type(as_made)
-    read = constructors.in_use(names, kind, vars(as_made))
-    names = [name for name in names if name in read or name in kind.fields() or hasattr(kind, name)]
     # A parameter that is a table may be a cache. Any other is as the user set it.
     users = {name for name in kind.fields() if not isinstance(getattr(as_made, name, None), dict | list | set)}
     if users.issuperset(names):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from optq.constructors import are_equal
+from optq.constructors import are_equal, solve_differently
 from optq.errors import AccuracyError, InputError, Mistakes, OptqError, UnstableError, notice, shown, suggest
 from optq.problem.assessment import terms_of
 from optq.problem.definition import Definition
@@ -116,6 +116,9 @@ def _check_formulas(scope: Scope, mistakes: Mistakes) -> None:
     for name in _computed_by_model(scope):
         text = "is computed by the model itself, so this variable would not reach it. Make it an argument of the model."
         mistakes.add(f"variables.{name}", text)
+    for name, source in definition.outdated.items():
+        if not mistakes and _is_read(scope, name):
+            mistakes.add(f"{definition.section.get(source, 'parameters')}.{source}", definition.why_outdated(name))
     own_names = [name for name in definition.section if name not in definition.fields]
     measures = scope.view().names if own_names or not callable(definition.cost) else {}
     for name in own_names:
@@ -129,6 +132,16 @@ def _check_formulas(scope: Scope, mistakes: Mistakes) -> None:
         if not unknown:
             with mistakes.at(key):
                 scope.evaluate(formula)
+
+
+def _is_read(scope: Scope, name: str) -> bool:
+    """Whether another value of a number in the class's body gives other measures."""
+    kind = scope.definition.model
+    value = getattr(kind, name)
+    if not isinstance(value, int | float):
+        return False
+    parameters = {field: scope.values[field] for field in scope.definition.fields if field in scope.values}
+    return solve_differently(scope.model, kind.build(parameters | {name: 2 * abs(value) + 1}))
 
 
 def _apart_from_model(definition: Definition) -> list[str]:

@@ -105,12 +105,12 @@ class Definition:
 
     def class_value(self, name: str) -> Any:
         """The value of one of `in_class_body`, for a formula that names it."""
-        if name in self._outdated:
-            raise InputError(f"Setting '{self._outdated[name]}' {self._computed_once(name)}")
+        if name in self.outdated:
+            raise InputError(f"Setting '{self.outdated[name]}' {self.why_outdated(name)}")
         return getattr(self.model, name)
 
     @cached_property
-    def _outdated(self) -> dict[str, str]:
+    def outdated(self) -> dict[str, str]:
         """For each value that the class's body computes from one that this problem sets, the name of that one."""
         set_here = [name for name in self.attributes if name in self.fields]
         return {computed: name for name in set_here for computed in self._computed_once_from(name)}
@@ -194,7 +194,7 @@ class Definition:
             raise InputError(f"the model has no such parameter. {remedy}", f"parameters.{name}")
         is_attribute = name in self.attributes and name in self.fields
         if is_attribute and (stale := in_use(self._computed_once_from(name), self.model, {})):
-            raise InputError(self._computed_once(stale[0]), key)
+            raise InputError(self.why_outdated(stale[0]), key)
         if name in variables and (name in constants or (name in parameters and not handed_on)):
             other = "constants" if name in constants else "parameters"
             raise InputError(f"is also in [{other}]. Keep one; today's value goes in `current`.", key)
@@ -205,7 +205,7 @@ class Definition:
     def _computed_once_from(self, name: str) -> list[str]:
         return [other for other in computed_from(self.model, name) if other not in self.fields]
 
-    def _computed_once(self, name: str) -> str:
+    def why_outdated(self, name: str) -> str:
         return (
             f"would not change '{name}', which the body of {self.model.__name__} computes from it only once. "
             f"Make '{name}' a method with @property."

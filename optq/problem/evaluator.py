@@ -24,7 +24,7 @@ from optq.problem.definition import Definition
 from optq.problem.faithfulness import is_faithful
 from optq.problem.formula import Formula
 from optq.problem.outcomes import Outcomes
-from optq.problem.question import Answer, Question
+from optq.problem.question import Evaluation, Question
 from optq.problem.shapes import Output, Path, Shapes
 from optq.progress import waiting
 from optq.tracing.introspection.surroundings import Surroundings
@@ -78,18 +78,18 @@ class Evaluator:
             self.definition.earned_somewhere.clear()
             self._forget()
 
-    def answer(self, design: np.ndarray) -> Answer:
+    def answer(self, design: np.ndarray) -> Evaluation:
         """One design as a search saw it, with its cost terms and the measures that they use."""
         *_, (path, _) = self._shapes.routes(design[None])  # if the shapes are regrouped on the way, the last one holds
         found = self._run(path, design[None])
         if found is None or self._need_floats(found).any():
             return self.question.on_floats(design)
         if found.status[0] == GAVE_UP or not self.question.layout.is_stable(found.columns).all():
-            return Answer(self._columns(found)[:, 0].tolist(), {}, {}, None, path.method, path.states)
+            return Evaluation(self._columns(found)[:, 0].tolist(), {}, {}, None, path.method, path.states)
         numbers = iter(found.named[:, 0].tolist())
         terms = dict(zip(path.terms, numbers))
         measures = dict(zip(path.measures, numbers))
-        return Answer(found.columns[:, 0].tolist(), terms, measures, None, path.method, path.states)
+        return Evaluation(found.columns[:, 0].tolist(), terms, measures, None, path.method, path.states)
 
     def _is_stale(self) -> bool:
         return self._shapes.has_programs and self._surroundings.changed()

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from optq.errors import without_notices
-from optq.problem.question import Answer, Question
+from optq.problem.question import Evaluation, Question
 from optq.problem.variables import Variable, corners_and_inside
 
 FEWEST = 3  # designs: the first that was asked for, and the lowest and highest corners
@@ -20,13 +20,14 @@ NOISE = 1e-13  # of a number's usual size, for where it cancels to nearly 0
 
 
 def is_faithful(
-    question: Question, traced: Callable[[np.ndarray], Answer], pilot: np.ndarray, fixed: list[int], thorough: bool
+    question: Question, traced: Callable[[np.ndarray], Evaluation], pilot: np.ndarray, fixed: list[int], thorough: bool
 ) -> bool:
     """Whether `traced` agrees with floats, for the shape that `pilot` has in the columns `fixed`."""
     pairs: dict[str, list[tuple[float, float]]] = {}
     states = 0
+    distinct = dict.fromkeys(map(tuple, _designs(list(question.definition.variables.values()), pilot, fixed)))
     with without_notices():
-        for count, design in enumerate(_designs(list(question.definition.variables.values()), pilot, fixed)):
+        for count, design in enumerate(map(np.array, distinct)):
             if count >= FEWEST and (states > STATES or not thorough):
                 break
             plain = question.on_floats(design)
@@ -48,7 +49,7 @@ def _designs(variables: list[Variable], pilot: np.ndarray, fixed: list[int]) -> 
         yield design
 
 
-def _numbers(question: Question, answer: Answer) -> dict[str, float]:
+def _numbers(question: Question, answer: Evaluation) -> dict[str, float]:
     """What the user's code computes. optq evaluates formulas itself, and their rounding could raise false alarms."""
     numbers = {"is stable": float(question.layout.is_stable(np.array(answer.column))), **answer.measures}
     if callable(question.definition.cost):

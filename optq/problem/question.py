@@ -33,8 +33,8 @@ class Trace(NamedTuple):
     states: int
 
 
-class Answer(NamedTuple):
-    """A run on floats."""
+class Evaluation(NamedTuple):
+    """One design's numbers: its `column` of outcomes, its cost terms, and the measures that those use."""
 
     column: list[float]
     terms: dict[str, float]
@@ -45,6 +45,8 @@ class Answer(NamedTuple):
 
 
 class Question:
+    """Runs `assess` for one design: on symbols to trace it, or on floats."""
+
     def __init__(self, definition: Definition, extras: Sequence[Formula] = (), clock: str | None = None) -> None:
         """`extras` are formulas beside the cost. `clock` names a variable that is the time for the measures."""
         self.definition, self.extras, self.clock = definition, extras, clock
@@ -84,14 +86,14 @@ class Question:
                 return Trace(graph, None, graph.refusal or failure, {}, None, tally.states)
         return Trace(graph, assessment, None, scope.used, scope.method, tally.states)
 
-    def on_floats(self, design: np.ndarray) -> Answer:
+    def on_floats(self, design: np.ndarray) -> Evaluation:
         values, scope = self.definition.values_of(design), None
         error = None
         with counting_states() as tally, np.errstate(all="ignore"):
             try:
                 scope = self._scope(values)
                 found = assess(scope, self.extras)
-                return Answer(self.layout.column(found), found.terms, scope.used, None, scope.method, tally.states)
+                return Evaluation(self.layout.column(found), found.terms, scope.used, None, scope.method, tally.states)
             except UnstableError as unstable:
                 column = self.layout.unstable(unstable.excess)
             except AccuracyError:
@@ -100,7 +102,7 @@ class Question:
                 ruled_out = self._ruled_out(scope) if scope else None
                 column = ruled_out or self.layout.unanswered()
                 error = None if ruled_out else at_design(refusal, values)
-        return Answer(column, {}, {}, error, None, tally.states)
+        return Evaluation(column, {}, {}, error, None, tally.states)
 
     def _scope(self, values: dict[str, Any]) -> Scope:
         return Scope(self.definition, values, values[self.clock] if self.clock else None)

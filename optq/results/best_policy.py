@@ -45,7 +45,7 @@ class BestPolicy(Result):
         tables = [self._runs_table("Policy", self._outline_with_mixes())]
         if self.plain_policy:
             outline = Outline(self.plain_policy, self.time_shares, self.state_name)
-            tables.append(self._runs_table("Best plain policy", outline, has_times=False))
+            tables.append(self._runs_table("Best deterministic policy", outline, has_times=False))
         return tables + super().tables()
 
     def policy_table(self) -> Table:
@@ -158,8 +158,15 @@ class BestPolicy(Result):
             return said
         if self.plain_cost is None:
             found = "exists" if self.plain_is_best else "was found"
-            return [*said, f"No plain policy, with one action in each state, {found} that meets the constraints."]
-        which = "The best plain policy" if self.plain_is_best else "The best plain policy that a limited search found"
+            return [
+                *said,
+                f"No deterministic policy, with one action in each state, {found} that meets the constraints.",
+            ]
+        which = (
+            "The best deterministic policy"
+            if self.plain_is_best
+            else "The best deterministic policy that a limited search found"
+        )
         total, loss = cell(self.goal.signed(self.plain_cost), 9), cell(self.plain_cost - self.cost, 3)
         worse = self.goal.either("more", "less")
         return [

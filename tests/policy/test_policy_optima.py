@@ -24,7 +24,7 @@ def test_any_chain_against_a_linear_program(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_constraints_against_a_linear_program_and_every_plain_policy(seed):
+def test_constraints_against_a_linear_program_and_every_deterministic_policy(seed):
     limits = [4.5] * (1 + seed % 2)
     tables = Tables.random(seed, states=5, actions=2, kinds=1 + len(limits), ring=True)
     least = tables.linear_program(limits)
@@ -401,10 +401,12 @@ def test_batches_of_any_size(speed):
         def transitions(self, n):
             yield n - 1, self.service_rate * (n > 0)
             for size in itertools.count(1):
-                yield n + size, 0.5 * 0.5**size
+                yield n + size, 0.99 * 0.01 ** (size - 1)
 
     found = optq.minimize(optq.Problem(Batches, {"service_rate": speed | {"by_state": True}}, "mean_system"))
-    assert (found.cost, found.measures["mean_system"]) == approx((1, 1), rel=1e-9)
+    load = 1 / 0.99 / 3
+    right = load * (1.01 / 0.99 + 1) / (2 * (1 - load))
+    assert (found.cost, found.measures["mean_system"]) == approx((right, right), rel=1e-9)
 
 
 def test_a_constraint_that_only_a_draw_between_closed_classes_would_meet_cheaply():

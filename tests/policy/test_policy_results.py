@@ -48,13 +48,13 @@ def test_runs_of_states_in_words():
     assert table["failed"] == ["0 to 2", "3 to 4", "5 to 23"] and sum(table["% of time"]) == approx(100)
 
 
-def test_a_mix_is_said_with_the_best_plain_policy(mixed):
+def test_a_mix_is_said_with_the_best_deterministic_policy(mixed):
     (mix,) = mixed.mixes
     assert mixed.measures["availability"] == approx(0.9) and mixed.cost < mixed.plain_cost < mixed.constant_cost
     assert mixed.policy[mix["state"]] == mix["actions"][0] and sum(mix["shares"]) == approx(1)
     notes = " ".join(mixed.notes())
-    assert f"mixes at failed = {mix['state']}" in notes and "The best plain policy, with one action" in notes
-    assert "Best plain policy" in [table.title for table in mixed.tables()]
+    assert f"mixes at failed = {mix['state']}" in notes and "The best deterministic policy, with one action" in notes
+    assert "Best deterministic policy" in [table.title for table in mixed.tables()]
     whole = mixed.policy_table()
     paid = sum(300 * row["repairers"] * row["share of time"] for row in whole)
     assert len(whole) == 25 and paid + 100 * (20 - mixed.measures["mean_operating"]) == approx(mixed.cost)

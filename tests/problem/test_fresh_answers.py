@@ -81,3 +81,32 @@ def test_a_search_runs_the_model_no_more_often_for_more_batches():
         optq.minimize(problem, "pso", evaluations=evaluations)
         counts.append(len(calls))
     assert 0 < counts[0] == counts[1]
+
+
+def test_an_attribute_that_only_a_library_reads_is_not_lost():
+    class Formatted(Machine):
+        def __init__(self, repair=1.0):
+            self.repair, self.rate = repair, 1.0
+
+        def wear(self):
+            return float("{0.rate}".format(self))  # noqa: UP032  (the name is then in no code)
+
+    model = Formatted()
+    model.rate = 3.0
+    with pytest.raises(optq.InputError, match="'rate' was changed"):
+        optq.Problem(model, {"repair": (0.5, 1)}, "down")
+
+
+def test_an_outdated_number_that_only_the_constructor_reads_is_refused():
+    class Copied(Machine):
+        hours = 2.0
+        hourly = 1 / hours
+
+        def __init__(self):
+            self.rate = self.hourly
+
+        def wear(self):
+            return self.rate
+
+    with pytest.raises(optq.InputError, match=r"variables\.hours: would not change 'hourly'"):
+        optq.Problem(Copied, {"hours": (1, 3)}, "down")
