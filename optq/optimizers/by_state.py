@@ -46,7 +46,7 @@ def best_policy(best_of: BestOf, problem: Problem, label: str, algorithm: Any, b
 
 
 def policy_for_analysis(best_of: BestOf, problem: Problem, seed: int) -> Found:
-    """With the chain that it makes, and without a search for the best deterministic policy beside one that mixes."""
+    """The best policy and its induced chain. If the policy mixes, no deterministic one is looked for."""
     return _found(best_of, problem, "auto", Auto(), None, seed, seeks_deterministic=False)
 
 
@@ -130,7 +130,7 @@ def _result(outcome: Outcome, constant: Result, outer: Result | None, seed: int)
 
 
 def _evidence(outer: Result | None) -> Evidence | None:
-    """Without the constraint that stands for the policy's own: the user did not write it, and cannot drop it."""
+    """The outer search's evidence, less the constraint POLICY_CONSTRAINTS, which the user did not write."""
     if outer is None or outer.evidence is None:
         return None
     binding = [limit for limit in outer.evidence.binding if limit["name"] != POLICY_CONSTRAINTS]

@@ -45,7 +45,7 @@ class Criterion:
         return np.abs(self.limits) @ means.sizes
 
     def excess(self, means: Means) -> np.ndarray:
-        """With the margin."""
+        """By how much each constraint is violated, with a margin for rounding; negative where it holds."""
         return self.limits @ means.rows + np.where(self.is_equality, 0.0, self.margin * self.sizes(means))
 
     def is_met(self, means: Means) -> bool:

@@ -1,4 +1,4 @@
-"""The best policy, held as it is while an input moves.
+"""Sensitivity analysis of a policy: the best policy is held fixed while an input changes.
 
 By the envelope theorem, the least cost changes as cost + multipliers · excess does under the policy that is held, so no
 further policy has to be found.

@@ -68,7 +68,7 @@ def differing(rules: list[EvaluatedRule]) -> np.ndarray:
 
 
 def simplified(mdp: MDP, criterion: Criterion, optimum: Optimum) -> Optimum:
-    """An equally good combination whose rules differ in fewer states. Halving finds them."""
+    """An equally good combination whose rules differ in fewer states, which are found by bisection."""
     highest = criterion.cost(optimum.means) + optimum.tolerance
 
     def combined(rules: list[EvaluatedRule]) -> Optimum | None:

@@ -43,7 +43,7 @@ class Layout:
         self.rows = self._extras.stop
 
     def column(self, found: Assessment) -> list[Number]:
-        """Of floats or of symbols."""
+        """One design's column, of floats or of symbols."""
         stable = found.load < FULL_LOAD
         overload = where(found.load >= FULL_LOAD, np.maximum(found.load - 1, 0.0), np.inf)  # inf for a load of NaN
         others = [where(stable, number, np.nan) for number in (*found.excess, *found.difference, *found.extras)]

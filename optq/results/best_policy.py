@@ -160,13 +160,9 @@ class BestPolicy(Result):
             found = "exists" if self.plain_is_best else "was found"
             return [
                 *said,
-                f"No deterministic policy, with one action in each state, {found} that meets the constraints.",
+                f"No deterministic policy {found} that meets the constraints.",
             ]
-        which = (
-            "The best deterministic policy"
-            if self.plain_is_best
-            else "The best deterministic policy that a limited search found"
-        )
+        which = "The best deterministic policy" + ("" if self.plain_is_best else " that a limited search found")
         total, loss = cell(self.goal.signed(self.plain_cost), 9), cell(self.plain_cost - self.cost, 3)
         worse = self.goal.either("more", "less")
         return [

@@ -46,8 +46,8 @@ def foreign(places: Sequence[tuple[Any, dict[str, Any]]]) -> list[str]:
 
 def lottery(cost: float, goal: Goal) -> str:
     return (
-        f"This is the best deterministic policy. A draw at the start, between policies that end in different closed classes, "
-        f"would meet the constraints on average with a {goal} of {cell(goal.signed(cost))}."
+        "This is the best deterministic policy. A draw at the start, between policies that end in different closed "
+        f"classes, would meet the constraints on average with a {goal} of {cell(goal.signed(cost))}."
     )
 
 

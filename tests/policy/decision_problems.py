@@ -71,7 +71,7 @@ class Tables:
         return (shares * self.rewards).sum(axis=1) @ step[0]
 
     def best_plain(self, limits):
-        """By trying every plain policy; None if none meets the limits."""
+        """By trying every deterministic policy; None if none meets the limits."""
         actions, states, _ = self.rates.shape
         every = [self.means(np.eye(actions)[:, rule]) for rule in itertools.product(range(actions), repeat=states)]
         return min((cost for cost, *others in every if (np.array(others) <= limits).all()), default=None)

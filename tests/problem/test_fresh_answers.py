@@ -8,6 +8,7 @@ from pytest import approx
 import optq
 
 RATES = [1.0] * 30_000
+TEMPLATE = "{.rate}"
 
 
 class Machine(optq.MarkovModel):
@@ -89,7 +90,7 @@ def test_an_attribute_that_only_a_library_reads_is_not_lost():
             self.repair, self.rate = repair, 1.0
 
         def wear(self):
-            return float("{0.rate}".format(self))  # noqa: UP032  (the name is then in no code)
+            return float(TEMPLATE.format(self))
 
     model = Formatted()
     model.rate = 3.0
