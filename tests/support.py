@@ -133,3 +133,16 @@ class Queue(optq.MarkovModel):
 
     def rewards(self, n):
         return {"mean": n, "square": n * n, "p_empty": n == 0, "p_wait": n >= self.servers}
+
+
+class Machine(optq.MarkovModel):
+    """It is down for the share wear / (wear + repair) of the time."""
+
+    def start(self):
+        return 0
+
+    def transitions(self, down):
+        yield 1 - down, self.repair if down else self.wear()
+
+    def rewards(self, down):
+        return {"down": down}

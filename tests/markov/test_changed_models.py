@@ -10,21 +10,9 @@ from dataclasses import dataclass, field
 import numpy as np
 import pytest
 from scipy import sparse
+from support import Machine
 
 import optq
-
-
-class Machine(optq.MarkovModel):
-    """It is down for the share wear / (wear + repair) of the time."""
-
-    def start(self):
-        return 0
-
-    def transitions(self, down):
-        yield 1 - down, self.repair if down else self.wear()
-
-    def rewards(self, down):
-        return {"down": down}
 
 
 def down_at_repair_of_one(model):

@@ -3,6 +3,7 @@
 import os
 
 import pytest
+import support
 from pytest import approx
 
 import optq
@@ -11,17 +12,8 @@ RATES = [1.0] * 30_000
 TEMPLATE = "{.rate}"
 
 
-class Machine(optq.MarkovModel):
+class Machine(support.Machine):
     repair = 1.0
-
-    def start(self):
-        return 0
-
-    def transitions(self, down):
-        yield 1 - down, self.repair if down else self.wear()
-
-    def rewards(self, down):
-        return {"down": down}
 
     def wear(self):
         return float(os.getenv("OPTQ_TEST_WEAR", "1"))
