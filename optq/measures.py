@@ -1,18 +1,20 @@
 """A model's measures by name, each computed only when it is first asked for."""
 
+import decimal
 import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from optq.answer import WORST_ERROR, Answer, Kind
 from optq.errors import InputError, shown, suggest
 from optq.tracing.symbol import Number, Symbol
 
 # A measure's name, or (name, n) for one of a numbered family such as p_failed(3).
 Key = str | tuple[str, int]
-WORST_ERROR = 1e-3  # an approximation that cannot reach this is refused
+NO_RIGHT_DIGIT = 0.1  # a relative error above this is stated as an absolute one
 
 
 class UnknownMeasure(InputError, KeyError):
@@ -21,37 +23,76 @@ class UnknownMeasure(InputError, KeyError):
 
 @dataclass
 class Method:
-    """How a model was solved, where optq had a choice. `error` is the largest relative error estimated so far."""
+    """How some measures were solved, where optq had a choice. `error` is their largest estimated relative error."""
 
     description: str
     is_exact: bool = True
     error: float = 0.0
     error_near_zero: float = 0.0  # the largest absolute one of a measure too small to have that relative error
+    only_for: str = ""  # names the measures, if others were left out
+
+    @classmethod
+    def of(cls, answers: Iterable[Answer]) -> "Method | None":
+        described = [answer for answer in answers if answer.method]
+        estimated = [answer for answer in described if answer.kind is Kind.ESTIMATED]
+        if not estimated:
+            return cls(described[0].method) if described else None
+        method = cls(estimated[0].method, is_exact=False)
+        for answer in estimated:
+            if Symbol in (type(answer.value), type(answer.error)):  # each design has its own
+                continue
+            if answer.error <= NO_RIGHT_DIGIT * abs(answer.value):
+                method.error = max(method.error, _relative_error(answer))
+            else:
+                method.error_near_zero = max(method.error_near_zero, float(answer.error))
+        return method
 
     def __str__(self) -> str:
         if self.is_exact:
             return f"Solved exactly, {self.description}."
-        error = f"{self.error:.1e}" if self.error else f"at most {WORST_ERROR:g}"
-        said = f"This is an approximation, {self.description}. Its estimated relative error is {error}."
+        error = f"{_rounded_up(self.error):.1e}" if self.error else f"at most {WORST_ERROR:g}"
+        whose = f"For {self.only_for}, its" if self.only_for else "Its"
+        said = f"This is an approximation, {self.description}. {whose} estimated relative error is {error}."
         if self.error_near_zero:
-            said += f" A measure that is all but 0 may have no right digit, and be off by {self.error_near_zero:.1e}."
+            off = _rounded_up(self.error_near_zero)
+            said += f" A measure that is all but 0 may have no right digit, and be off by {off:.1e}."
         return said
+
+
+def _relative_error(answer: Answer) -> float:
+    return float(answer.error / abs(answer.value)) if answer.error else 0.0
+
+
+def _rounded_up(error: float) -> float:
+    """To two digits."""
+    return float(decimal.Context(2, decimal.ROUND_CEILING).create_decimal(f"{error:.9e}"))
 
 
 class Measures(Mapping[str, Number]):
     """`families` are the numbered measures. `derived` names those that are not means of rewards."""
 
-    def __init__(self, names: Iterable[str], compute: Callable[[Any], Number], families: Iterable[str] = ()) -> None:
+    def __init__(
+        self,
+        names: Iterable[str],
+        compute: Callable[[Any], Number],
+        families: Iterable[str] = (),
+        answer: Callable[[Any], Answer] | None = None,
+    ) -> None:
+        """`answer` gives a measure with its error and its route. Without it, all are exact."""
         self.names = dict.fromkeys(names)
         self.families = set(families)
         self.derived: set[str] = set()
-        self.method: Method | None = None
-        self._compute = compute
+        self.may_be_approximate = self.has_left_out = False
+        self.complements: list[Answer] = []  # such as of `1 - availability`, which were solved as means of their own
+        self._compute, self._answer = compute, answer
         self._known: dict[Key, Number] = {}
 
     @classmethod
-    def of(cls, values: Mapping[Any, Any]) -> "Measures":
-        """From numbers, or from functions that compute them. A key `(name,)` gives a family, as a function of n."""
+    def of(cls, values: Mapping[Any, Any], sources: Callable[[], list[Answer]] = list) -> "Measures":
+        """From numbers, or from functions that compute them. A key `(name,)` gives a family, as a function of n.
+
+        `sources` gives the answers that they were computed from. Each is taken to have the worst error among those.
+        """
 
         def compute(key: Key) -> Number:
             if isinstance(key, tuple):
@@ -59,16 +100,35 @@ class Measures(Mapping[str, Number]):
                 return values[(family,)](number)
             return values[key]() if callable(values[key]) else values[key]
 
+        def answer(key: Key) -> Answer:
+            value, method = measures[key], Method.of(sources())
+            if method is None or method.is_exact:
+                return Answer(value, method=method.description if method else "")
+            error = max(method.error * abs(value), method.error_near_zero) if type(value) is not Symbol else 0.0
+            return Answer(value, error, Kind.ESTIMATED, method=method.description)
+
         names = [key for key in values if isinstance(key, str)]
         families = [key[0] for key in values if isinstance(key, tuple)]
-        return cls(names, compute, families)
+        measures = cls(names, compute, families, answer)
+        return measures
+
+    def answer(self, key: Key) -> Answer:
+        return self._answer(key) if self._answer else Answer(self[key])
+
+    @property
+    def method(self) -> Method | None:
+        """Of the measures that were asked for so far. None if optq had no choice to tell of."""
+        method = Method.of([*map(self.answer, list(self._known)), *self.complements])
+        return replace(method, only_for=", ".join(map(str, self._known))) if method and self.has_left_out else method
 
     def __or__(self, other: "Measures") -> "Measures":
-        def compute(key: Key) -> Number:
-            return other[key] if key in other else self[key]
+        def owner(key: Key) -> Measures:
+            return other if key in other else self
 
-        both = Measures(self.names | other.names, compute, self.families | other.families)
-        both.method = self.method or other.method
+        names, families = self.names | other.names, self.families | other.families
+        both = Measures(names, lambda key: owner(key)[key], families, lambda key: owner(key).answer(key))
+        both.may_be_approximate = self.may_be_approximate or other.may_be_approximate
+        both.complements = self.complements
         return both
 
     def __contains__(self, key: object) -> bool:

@@ -9,20 +9,19 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from optq import constructors, limits
+from optq import constructors
+from optq.answer import Answer
 from optq.errors import (
-    AccuracyError,
     InputError,
     OptqError,
     UnstableError,
-    at_key,
-    notice,
     shown,
     user_code,
     without_notices,
 )
-from optq.measures import WORST_ERROR, Key, Measures, Method, UnknownMeasure
-from optq.parameters import Checked, Field, Kind, NonNegative, annotations_of, read_fields, require_names
+from optq.measures import Key, Measures, UnknownMeasure
+from optq.parameters import Checked, Field, annotations_of, read_fields, require_names
+from optq.solved import measure_names, numbers_of, on_times
 from optq.tracing.symbol import Number
 
 __all__ = [
@@ -99,6 +98,8 @@ class Model(Checked):
     def solve(self, *, at: Times = None, over: Times = None, measures: Iterable[str] | None = None) -> dict[str, Any]:
         """Computes the measures, by default in the steady state, and returns them as a dict by name.
 
+        The dict also has `errors`, with the estimated absolute error of each measure. It is 0 for an exact one.
+
         Args:
             at: A time, for the transient measures then. A list of times gives an array for each measure.
             over: A length of time, or a list of them, for the averages from time 0 until then.
@@ -113,6 +114,10 @@ class Model(Checked):
         if at is None and over is None:
             require_stable(self)
         return on_times(lambda at, over: numbers_of(view(self, at, over), names), at, over)
+
+    def _answers_given(self) -> list[Answer]:
+        """Those that optq's solvers gave to this model, from which its own `measures` may have computed others."""
+        return []
 
     # The rest makes a model again, with other parameters.
 
@@ -249,8 +254,8 @@ def _without_bookkeeping(names: list[str], as_made: Model) -> list[str]:
 
 @contextmanager
 def as_it_is(model: Model) -> Iterator[None]:
-    """Within this, the model does not look for changes to itself, which would take longer than a small solve."""
-    kept = getattr(model, "_kept", {})  # a solver's own space may stand in for a model
+    """Within this, the model is taken not to change, so its states are explored only once."""
+    kept = model._kept
     was_so = kept.get("as it is", False)
     kept["as it is"] = True
     try:
@@ -270,42 +275,7 @@ def view(model: Model, at: Number = None, over: Number = None) -> Measures:
             found = model.measures()
     if not isinstance(found, Mapping):
         raise InputError(f"{type(model).__name__} gave {shown(found)}. It must give a dict of measures by name.")
-    return found if isinstance(found, Measures) else Measures.of(found)
-
-
-def measure_names(measures: Iterable[str] | None) -> list[str] | None:
-    if isinstance(measures, str):
-        return [measures]
-    return None if measures is None else list(measures)
-
-
-def numbers_of(measures: Measures, names: list[str] | None) -> dict[str, float]:
-    """The measures that are named, or all, with a notice if they are approximate."""
-    numbers = all_numbers(measures) if names is None else {name: float(measures[name]) for name in names}
-    tell_of_approximation(measures.method)
-    return numbers
-
-
-def all_numbers(measures: Measures) -> dict[str, float]:
-    """An approximation may reach its accuracy for most measures, though not for one of a rare event."""
-    numbers, refusals = {}, {}
-    for name in measures:
-        try:
-            numbers[name] = float(measures[name])
-        except AccuracyError as error:
-            if measures.method is None:
-                raise
-            refusals[name] = error
-    if refusals and not numbers:
-        raise next(iter(refusals.values()))
-    if refusals:
-        notice(f"These cannot be had to {WORST_ERROR:g}, and are left out: {', '.join(refusals)}.")
-    return numbers
-
-
-def tell_of_approximation(method: Method | None) -> None:
-    if method and not method.is_exact:
-        notice(str(method))
+    return found if isinstance(found, Measures) else Measures.of(found, model._answers_given)
 
 
 def load_of(model: Model) -> Stability:
@@ -315,9 +285,14 @@ def load_of(model: Model) -> Stability:
 
 
 def require_stable(model: Model) -> None:
-    load, condition = load_of(model)
+    if error := instability(load_of(model)):
+        raise error
+
+
+def instability(stability: Stability) -> UnstableError | None:
+    load, condition = stability
     if load < FULL_LOAD:
-        return
+        return None
     excess = max(float(load) - 1, 0.0)
     if excess < 1 - FULL_LOAD:
         missed = "1, to within rounding"
@@ -325,39 +300,11 @@ def require_stable(model: Model) -> None:
         missed = f"{load:.6g} ({excess:.1%} over)"
     else:
         missed = "all but infinite"
-    raise UnstableError(
-        f"The design is unstable: the queue grows without bound. It needs {condition} to be below 1, and that is "
-        f"{missed}. Raise a service, repair or retrial rate, or lower the demand.",
+    return UnstableError(
+        f"The design is unstable: {condition} is {missed}, and must be below 1, or the queue grows without bound. "
+        "Raise a service, repair or retrial rate, or lower the demand.",
         excess,
     )
-
-
-def read_times(at: Any, over: Any) -> tuple[str, Any]:
-    """Which of `at` and `over` was given, and its time, or its list of times, checked."""
-    if at is not None and over is not None:
-        raise InputError("Give `at` or `over`, not both.")
-    name, times = ("at", at) if over is None else ("over", over)
-    with at_key(name):
-        if np.ndim(times) == 0:
-            return name, Kind.of(NonNegative | None).read(times)
-        if not 0 < len(times) <= limits.GRID_POINTS:
-            raise InputError(f"has {len(times):,} times. Give from 1 to {limits.GRID_POINTS:,}.")
-        time = Kind.of(NonNegative)
-        return name, [time.read(one) for one in times]
-
-
-def on_times(solve: Callable[[Any, Any], dict[Any, float]], at: Any, over: Any) -> dict[Any, Any]:
-    """`solve(at, over)` with the times checked. Over a list of times, each value becomes an array."""
-    name, times = read_times(at, over)
-
-    def one(time: Any) -> dict[Any, float]:
-        with np.errstate(all="ignore"):
-            return solve(time, None) if name == "at" else solve(None, time)
-
-    if not isinstance(times, list):
-        return one(times)
-    rows = [one(time) for time in times]
-    return {key: np.array([row.get(key, 0.0) for row in rows]) for key in max(rows, key=len)}
 
 
 def from_function(function: Callable[..., Mapping[str, float]]) -> type[Model]:

@@ -10,8 +10,7 @@ import optq
 from optq.records.query import Query
 from optq.study.study import Study
 
-NOT_YET_DOCUMENTED = {"Clock", "DiscreteModel", "MarkovModel", "Restart"}
-EXPORTED = {name: getattr(optq, name) for name in optq.__all__ if name not in NOT_YET_DOCUMENTED}
+EXPORTED = {name: getattr(optq, name) for name in optq.__all__}
 PUBLIC = {name: thing for name, thing in EXPORTED.items() if inspect.isclass(thing) or inspect.isfunction(thing)}
 PUBLIC |= {"Model.solve": optq.Model.solve, "Study.run": Study.run, "Time.of": optq.Time.of}
 

@@ -146,7 +146,7 @@ def replications(model: MarkovModel, rng: np.random.Generator, count: int, jumps
     found: list[dict[str, Any]] = []
     with user_code("The simulation"):
         simulation = Simulation(model, rng)
-        if solution_of(model).method(None):
+        if solution_of(model).has_clocks:
             jumps //= CLOCK_COST
         left, warm_up = count * jumps, round(WARM_UP * jumps)
         while left > 0 and len(found) < MAX_REPLICATIONS:

@@ -9,6 +9,7 @@ import numpy as np
 from optq.analysis.policies import chosen_model
 from optq.errors import InputError, shown, user_code
 from optq.markov.model import MarkovModel, solution_of
+from optq.measures import Method
 from optq.model import Model
 from optq.optimizers.registry import Seed
 from optq.parameters import Range, read_arguments
@@ -62,7 +63,7 @@ def verify(
         from optq.analysis.simulation import replications
 
         found: list[Any] = replications(model, rng, REPLICATIONS, events)
-        method = solution_of(model).method(None)
+        method = Method.of(solution_of(model).given)
     else:
         with user_code("simulate()"):
             found = [model.simulate(rng, events) for _ in range(REPLICATIONS)]

@@ -1,40 +1,50 @@
 """The bases of models that are written as transitions between states."""
 
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
 
-from optq.errors import AccuracyError, InputError, OptqError, at_key, shown, user_code
+from optq.answer import Answer
+from optq.errors import InputError, OptqError, at_key
+from optq.markov.derived import read_by_derived, with_derived
 from optq.markov.process.base import Process
 from optq.markov.process.reading import read
 from optq.markov.process.timetable import NEAR_THE_START, Timetable
+from optq.markov.protocols import Question
 from optq.markov.solution import Solution
 from optq.markov.states.explore import Lookalikes
-from optq.measures import Key, Measures
-from optq.model import (
-    Model,
-    Stability,
-    Times,
-    as_it_is,
-    measure_names,
-    numbers_of,
-    on_times,
-    read_times,
-    require_stable,
-    tell_of_approximation,
-)
+from optq.measures import Key, Measures, Method
+from optq.model import Model, Stability, Times, as_it_is, require_stable
 from optq.parameters import Kind, Positive, read_word
-from optq.tracing.introspection.surroundings import Surroundings
+from optq.solved import measure_names, numbers_of, on_times, read_times, tell_of_approximation
 from optq.tracing.program import Program
 from optq.tracing.symbol import Graph, Number, Untraceable
 
 
 class MarkovModel(Model):
-    """A continuous-time Markov chain. Derive a frozen dataclass from it, with `start`, `transitions` and `rewards`.
+    """A continuous-time Markov chain (CTMC). Derive a frozen dataclass with `start`, `transitions` and `rewards`.
 
-    Fields annotated `float` are rates and other reals; integers and words fix the chain's shape.
+    Fields annotated `float` are rates and other reals; integers and words fix the chain's shape. Define `level` for a
+    queue without a bound, `is_up` for availability and reliability, and `derived` for measures made of others.
+
+    Example:
+        >>> from dataclasses import dataclass
+        >>> @dataclass(frozen=True)
+        ... class Machine(optq.MarkovModel):
+        ...     failure_rate: optq.Rate = 1.0
+        ...     repair_rate: optq.Rate = 3.0
+        ...     def start(self):
+        ...         return "up"
+        ...     def transitions(self, state):
+        ...         yield ("down", self.failure_rate) if state == "up" else ("up", self.repair_rate)
+        ...     def rewards(self, state):
+        ...         return {"p_up": state == "up"}
+        >>> round(Machine().solve()["p_up"], 6)
+        0.75
     """
 
     _in_steps: ClassVar[bool] = False  # private, so that it cannot be the name of a user's parameter
@@ -74,7 +84,22 @@ class MarkovModel(Model):
         method: str = "auto",
         step: float | None = None,
     ) -> dict[str, Any]:
-        """As `Model.solve`. `method="rk4"` with a `step` gives the fixed-step Runge–Kutta transient that papers use."""
+        """Computes the measures, by default in the steady state, and returns them as a dict by name.
+
+        The dict also has `errors`, with the estimated absolute error of each measure. It is 0 for an exact one.
+
+        Args:
+            at: A time, for the transient measures then. A list of times gives an array for each measure.
+            over: A length of time, or a list of them, for the averages from time 0 until then.
+            measures: The names of the measures to compute. By default all.
+            method: "auto", or "rk4" for the fixed-step Runge–Kutta transient that papers use.
+            step: The step of "rk4".
+
+        Example:
+            >>> from optq.models.spares_feedback import SparesFeedback
+            >>> SparesFeedback().solve(at=0, measures=["availability"]).errors
+            {'availability': 0.0}
+        """
         steady = at is None and over is None
         step = _read_step(method, step, steady or self._in_steps)
         names = measure_names(measures)
@@ -100,10 +125,9 @@ class MarkovModel(Model):
         """Each state's probability, in the steady state, `at` a time or `over` a period. An infinite tail is cut."""
 
         def solve_one(at: float | None, over: float | None) -> dict[Any, float]:
-            time, solution = over if at is None else at, solution_of(self)
-            chances = solution.distribution(time, average=at is None)
-            tell_of_approximation(solution.method(time))
-            return chances
+            answer = solution_of(self).distribution(Question(over if at is None else at, average=over is not None))
+            tell_of_approximation(Method.of([replace(answer, value=1.0)]))  # its error is a relative one
+            return answer.value
 
         with _kept_fresh(self):
             if at is None and over is None:
@@ -116,29 +140,39 @@ class MarkovModel(Model):
 
     def measures_at(self, time: Number) -> Measures:
         with _kept_fresh(self):
-            return _with_derived(self, solution_of(self).means(time))
+            return _with_derived(self, solution_of(self).means(Question(time)))
 
     def measures_over(self, period: Number) -> Measures:
         with _kept_fresh(self):
-            return _with_derived(self, solution_of(self).means(period, average=True))
+            return _with_derived(self, solution_of(self).means(Question(period, average=True)))
 
     def stability(self) -> Stability | None:
         with _kept_fresh(self):
-            return self._space.stability() if self.defines("level") else None
+            return solution_of(self).solver.stability() if self.defines("level") else None
 
     @classmethod
     def defines(cls, method: str) -> bool:
         return getattr(cls, method) is not getattr(MarkovModel, method)
 
-    @property
-    def _space(self) -> Any:
-        return solution_of(self).space
+    def _answers_given(self) -> list[Answer]:
+        return self._kept["solution"].given if "solution" in self._kept else []
 
 
 class DiscreteModel(MarkovModel):
-    """A discrete-time Markov chain. `transitions` yields chances for one step, and whatever is left stays.
+    """A discrete-time Markov chain (DTMC). `transitions` yields chances for one step, and whatever is left stays.
 
     `at` and `over` count steps, and so does `mttf`.
+
+    Example:
+        >>> class Wear(optq.DiscreteModel):
+        ...     def start(self):
+        ...         return "good"
+        ...     def transitions(self, state):
+        ...         yield "worn", 0.1
+        ...     def rewards(self, state):
+        ...         return {"p_good": state == "good"}
+        >>> round(Wear().solve(at=2)["p_good"], 6)
+        0.81
     """
 
     _in_steps = True
@@ -163,17 +197,11 @@ def process_of(model: MarkovModel) -> Process:
 
 @contextmanager
 def _kept_fresh(model: MarkovModel) -> Iterator[None]:
-    """Forgets the explored states if the model, or anything that its code reads, has changed since the last solve."""
-    if model._kept.get("as it is"):
-        yield
-        return
-    if "surroundings" in model._kept and model._kept["surroundings"].changed():
+    """Each call from outside explores the states afresh, since whatever the model's code reads may have changed."""
+    if not model._kept.get("as it is"):
         model._kept.clear()
-    try:
-        with as_it_is(model):
-            yield
-    finally:
-        model._kept["surroundings"] = Surroundings(model)
+    with as_it_is(model):
+        yield
 
 
 def _read_step(method: str, step: float | None, has_no_use: bool) -> float | None:
@@ -188,48 +216,7 @@ def _read_step(method: str, step: float | None, has_no_use: bool) -> float | Non
 
 
 def _with_derived(model: MarkovModel, means: Measures) -> Measures:
-    if not model.defines("derived"):
-        return means
-    refusals: list[AccuracyError] = []
-
-    def given(key: Key) -> Number:
-        try:
-            return means[key] if key in means else solution_of(model).means()[key]
-        except AccuracyError as refusal:
-            if means.method is None:
-                raise
-            refusals.append(refusal)  # an approximation that misses one measure should not take the others with it
-            return np.nan
-
-    # The mean time to failure belongs to no particular time, so it is on offer at all of them.
-    lasting = ["mttf"] if model.defines("is_up") else []
-    with user_code("derived()"):
-        derived = model.derived(Measures([*means, *lasting], given, means.families))
-    if not isinstance(derived, Mapping):
-        raise InputError(f"derived() gave {shown(derived)}. Return a dict of numbers by name.")
-    own = Measures.of(derived)
-
-    def checked(key: Key) -> Number:
-        if refusals and np.isnan(own[key]):
-            raise refusals[0]
-        return own[key]
-
-    measures = means | Measures(own, checked, own.families)
-    measures.derived = {name for name in derived if isinstance(name, str)}
-    return measures
-
-
-def _read_by_derived(model: MarkovModel, means: Measures) -> list[Key]:
-    """A guess at the means that `derived` reads, so that one pass can solve them together with the others."""
-    read: list[Key] = []
-
-    def noting(key: Key) -> float:
-        read.append(key)
-        return np.float64(0.5)
-
-    with suppress(OptqError), np.errstate(all="ignore"):
-        _with_derived(model, Measures(means, noting, means.families))
-    return read
+    return with_derived(model, means, cache(lambda: solution_of(model).means()))
 
 
 def _means_over_list(
@@ -239,12 +226,12 @@ def _means_over_list(
     solution = solution_of(model)
 
     def alone(time: float) -> Measures:
-        return solution.means(time, average, step)
+        return solution.means(Question(time, average, step))
 
-    if not isinstance(times, list) or step is not None or solution.method(times[0]):
+    if not isinstance(times, list) or step is not None or solution.has_clocks:
         return alone
     graph = Graph(1)
-    traced = solution.means(graph.inputs[0], average)
+    traced = solution.means(Question(graph.inputs[0], average))
     columns = {time: column for column, time in enumerate(times)}
     table: dict[Key, np.ndarray] = {}
 
@@ -257,7 +244,7 @@ def _means_over_list(
         table.update(zip(keys, rows))
 
     if names is not None and all(name in traced for name in names):
-        add_to_table(list(dict.fromkeys([*names, *_read_by_derived(model, traced)])))
+        add_to_table(list(dict.fromkeys([*names, *read_by_derived(model, traced)])))
     else:
         add_to_table(list(traced))
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from optq.errors import InputError, Mistakes, user_code
 from optq.markov.process.base import Process
-from optq.markov.solvers.finite import MTTF
+from optq.markov.protocols import MTTF
 from optq.measures import Key, Measures
 from optq.policy.actions import Actions
 from optq.policy.linear import Linear, NotLinear, linear_form, unknown_measure

@@ -11,7 +11,7 @@ import numpy as np
 
 from optq.markov.model import MarkovModel
 from optq.markov.process.base import Process
-from optq.markov.solvers.finite import MTTF
+from optq.markov.protocols import MTTF
 from optq.markov.states.explore import DRAW
 from optq.markov.states.parts import type_names
 from optq.measures import Measures

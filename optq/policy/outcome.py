@@ -10,6 +10,7 @@ import numpy as np
 
 from optq.errors import AccuracyError, InfeasibleError
 from optq.markov.model import solution_of
+from optq.markov.protocols import DISTRIBUTION, STEADY
 from optq.policy.build import earnings
 from optq.policy.column_generation import EQUAL
 from optq.policy.cost_rates import sum_of
@@ -59,7 +60,7 @@ class Outcome:
         """Solving it afresh checks the fast path."""
         induced_chain = induced_chain_of(self.decisions)
         fresh, key = solution_of(induced_chain), self.decisions.key
-        distribution = fresh.space.measure()(None)
+        distribution = fresh.solver.answers(STEADY)(DISTRIBUTION).required()
         chances = {key(fresh.process.users_state(state)): chance for state, chance in distribution.items()}
         difference = np.abs([chances.get(key(state), 0.0) for state in self.decisions.states] - self.times).sum()
         if not difference <= SAME_CHAIN:

@@ -11,7 +11,7 @@ import numpy as np
 
 from optq.errors import InputError, shown, user_code
 from optq.markov.process.base import Process, with_one_start
-from optq.markov.solvers.finite import MTTF
+from optq.markov.protocols import MTTF
 from optq.markov.states.explore import BadRate, Lookalikes, explore
 from optq.markov.states.rewards import Rewards
 from optq.measures import Measures

@@ -8,7 +8,7 @@ import numpy as np
 from optq import limits
 from optq.catalogue import model_class
 from optq.errors import AccuracyError, InputError, Mistake, Mistakes, UnstableError, at_key, notice, shown
-from optq.model import Model, all_numbers, require_stable, tell_of_approximation
+from optq.model import Model, require_stable
 from optq.parameters import Kind, NonNegative
 from optq.problem.assessment import assess
 from optq.problem.checks import check
@@ -18,6 +18,7 @@ from optq.problem.posed import Posed, changed_sections, read_values, with_sectio
 from optq.problem.scope import Scope
 from optq.results.design import Design
 from optq.results.goal import Goal
+from optq.solved import all_numbers, tell_of_approximation
 
 Cost = Mapping[str, str | float] | str | Callable[..., Any]
 

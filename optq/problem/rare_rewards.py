@@ -40,7 +40,7 @@ def _look_for(definition: Definition, name: str, model_at: Callable[[dict[str, A
     with counting_states() as tally, without_notices():
         for design in designs:
             with suppress(OptqError):
-                if name in solution_of(model_at(definition.values_of(np.array(design)))).space.rewards.names:
+                if name in solution_of(model_at(definition.values_of(np.array(design)))).solver.rewards.names:
                     return True
             if tally.states > (STATES_IF_WRITTEN if is_written else STATES_IF_NOT):
                 break

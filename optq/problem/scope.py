@@ -98,7 +98,7 @@ class Scope:
     @property
     def method(self) -> Method | None:
         """The least exact of the methods that were chosen so far."""
-        methods = [measures.method for measures in self._views.values() if measures.method]
+        methods = filter(None, (measures.method for measures in self._views.values()))
         return max(methods, key=lambda method: (not method.is_exact, method.error), default=None)
 
     def lookup(self, name: str, when: When | None = None) -> Any:

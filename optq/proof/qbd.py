@@ -32,7 +32,6 @@ from optq.proof.chains import FiniteChain
 from optq.proof.formulas import Unprovable
 from optq.proof.intervals import NOT_NEGATIVE
 from optq.proof.odoni import Odoni, Poisson, Reward, Solution, times
-from optq.proof.symbolic_level import require_repeating
 
 MAX_STATES = 20_000  # below the seam
 STEP_WEIGHT = 8  # more than the weights with which any step adds up entries of h
@@ -45,7 +44,8 @@ class RepeatingQueue:
     what block 1 earns, and how much more each further block does."""
 
     def __init__(self, queue: LevelMeans) -> None:
-        require_repeating(queue.levels, queue.levels.cap - queue.width + 1)
+        if queue.levels.reader.batches.kept:
+            raise Unprovable("transitions() does not end, and the batches that were left out have no bound")
         self.queue = queue
         self.boundary = FiniteChain(queue.chain)
         self.block_size = queue.width * len(queue.levels.phases)

@@ -44,6 +44,15 @@ class Combination:
         operands = [side if isinstance(side, float) else side.earned(reward) for side in (self.left, self.right)]
         return self.operation(*operands)
 
+    def named_keys(self) -> list[Any]:
+        keys: list[Any] = []
+        for side in (self.left, self.right):
+            if isinstance(side, Combination):
+                keys += side.named_keys()
+            elif isinstance(side, Named):
+                keys.append(side.key)
+        return keys
+
 
 class Linear(NamedTuple):
     """What a number is the mean of. `mean_of` gives None for a combination that it cannot improve on."""

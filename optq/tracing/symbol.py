@@ -40,9 +40,9 @@ class Graph(BranchingGraph):
         """Each is 1 for the designs that go the pilot's way at one branch."""
         return [self.apply("equal", Symbol(self, node) == 0, not taken) for node, taken in self.branches.items()]
 
-    def validity(self) -> Number:
-        """0 for a design that passes every input check so far, and NaN for any other."""
-        distinct = {(condition.node, condition.factor): condition for condition in self.conditions}
+    def validity(self, skipped: int = 0) -> Number:
+        """0 for a design that passes every input check so far, but for the first `skipped`; NaN for any other."""
+        distinct = {(condition.node, condition.factor): condition for condition in self.conditions[skipped:]}
         return where(math.prod(distinct.values()), 0.0, np.nan)
 
     def of(self, value: Number) -> Node:

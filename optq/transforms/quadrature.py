@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optq.errors import AccuracyError
-from optq.tracing.refine import refine
-from optq.tracing.symbol import Number, graph_of, where
+from optq.refinement import Refinement, refine
+from optq.tracing.symbol import Number, Symbol, graph_of, where
 
 NODES = (9, 13, 24, 48, 96, 192, 384, 768)
 AGREEMENT = 1e-9  # between one rule and the next; the finer one, which is used, is far closer
@@ -32,10 +32,26 @@ def integrate(function: Callable[[Number], Number], near: Number) -> Number:
             total = total + function(y) * (y + near) * (weight / 2)
         return total * length
 
-    def attempt(size: int, _: Any) -> tuple[Number, Number]:
-        fine, coarse = rule(NODES[size]), rule(NODES[size - 1])
-        wrong = abs(fine - coarse) > AGREEMENT * abs(fine)  # NaN is not, and so ends the search
-        return fine, 1 - (wrong.any() if isinstance(wrong, np.ndarray) else wrong)
+    graph = graph_of([rule(NODES[0])])
+    found = refine(_Rules(rule), graph, Integral(function))(None)
+    if found.last is None:
+        return found.value
+    if found.error == np.inf:
+        raise AccuracyError("An integral did not converge: the design is all but unstable, or its times are extreme.")
+    return rule(NODES[found.last.size + 1])
 
-    failure = AccuracyError("An integral did not converge: the design is all but unstable, or its times are extreme.")
-    return refine(attempt, range(1, len(NODES)), graph_of([rule(NODES[0])]), failure, Integral(function))(None)
+
+class _Rules(Refinement):
+    """The integrand is analytic, so the error falls geometrically, and the finer of two rules shows the other's."""
+
+    count = len(NODES) - 1
+
+    def __init__(self, rule: Callable[[int], Number]) -> None:
+        self._rule = rule
+
+    def trial(self, size: int, key: Any) -> list[Number]:
+        fine, coarse = self._rule(NODES[size + 1]), self._rule(NODES[size])
+        wrong = abs(fine - coarse) > AGREEMENT * abs(fine)  # NaN is not, and so ends the search
+        if type(fine) is Symbol:
+            return [fine, 0.0, 1 - wrong]
+        return [0.0, 0.0, not np.any(wrong)]  # the value may be an array, and is taken from the rule itself

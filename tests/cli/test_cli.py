@@ -49,7 +49,7 @@ def test_optimize(command):
 @pytest.mark.parametrize(
     ("words", "status", "said"),
     [
-        ("solve retrial_maintenance --set arrival_rate=9", 3, "to be below 1, and that is"),
+        ("solve retrial_maintenance --set arrival_rate=9", 3, "and must be below 1"),
         ("optimize spares_feedback --set spares=0 --set repairers=1", 3, "violates 'full_line'"),
         ("optimize nowhere.toml", 2, "no such file"),
         ("solve studies", 2, "no such file"),

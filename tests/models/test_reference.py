@@ -79,7 +79,7 @@ def test_a_paper_study_gives_the_printed_tables(study, printed):
 def test_rathinasamy_stated_inputs_are_unstable():
     for row in rows("rathinasamy-2023.csv"):
         for retrial_rate, service_rate in [(1, 2)] if row["table"] == 1 else [(rate, 1) for rate in (2, 3, 4, 5)]:
-            with pytest.raises(optq.UnstableError, match=r"to be below 1, and that is \d"):
+            with pytest.raises(optq.UnstableError, match=r"is \d.*, and must be below 1"):
                 rathinasamy(row, retrial_rate, service_rate).solve()
 
 

@@ -2,7 +2,6 @@
 
 import math
 import random
-import re
 import time
 import warnings
 from typing import NamedTuple
@@ -80,17 +79,6 @@ def random_case(seed):
     return Case(seed, station, tails, [Question("tails", CHANCES, {}), Question("means", MEANS, {}), *transients])
 
 
-def stated_errors(found, notices):
-    """The absolute error that optq states for each measure that it found."""
-    if hasattr(found, "errors"):
-        return found.errors
-    said = " ".join(str(notice.message) for notice in notices)
-    relative = re.findall(r"estimated relative error is (?:at most )?(\d[\d.]*e[-+]\d+|0\.\d+)", said)
-    absolute = re.findall(r"be off by (\d[\d.]*e[-+]\d+)", said)
-    share, least = max(map(float, relative), default=0.0), max(map(float, absolute), default=0.0)
-    return {name: max(share * abs(value), least) for name, value in found.items()}
-
-
 def ask(case, question, method="auto"):
     """A question about every measure names none, so that optq may leave some out."""
     named = None if question.measures == MEASURES else list(question.measures)
@@ -111,7 +99,7 @@ def ask(case, question, method="auto"):
 def read_answer(found, measures, notices=()):
     """A measure that has an interval is judged by that alone."""
     values = {name: float(found[name]) for name in measures if name in found}
-    stated, intervals = stated_errors(found, notices), getattr(found, "intervals", {})
+    stated, intervals = found.errors, getattr(found, "intervals", {})
     errors, standard_errors = dict.fromkeys(values, 0.0), dict.fromkeys(values, 0.0)
     for name in values:
         if name in intervals:

@@ -17,8 +17,23 @@ class Clock:
     A clock starts when the model enters a state that names it. It keeps its age while each next state names it too,
     and is dropped when one does not. After it rings it starts afresh.
 
-    Several transitions of a state may name one clock; their `chance`s add up to 1. `speed=0` pauses it. `copies` runs
-    so many at once, as for busy servers; when their number falls without a ring, one is dropped at random.
+    Args:
+        name: Letters, digits and _. The measure `NAME_frequency` counts its rings.
+        time: A `Time`, or a dict that describes one. One name has one time.
+        chance: That a ring leads to this transition. Those of one clock in one state add up to 1.
+        speed: At which it ages in this state; 0 pauses it.
+        copies: How many run at once, as for busy servers. If their number falls without a ring, one is dropped at
+            random.
+
+    Example:
+        >>> class Machine(optq.MarkovModel):
+        ...     def start(self):
+        ...         return "up"
+        ...     def transitions(self, state):
+        ...         repair = optq.Clock("repair", {"dist": "deterministic", "mean": 2})
+        ...         yield ("down", 0.125) if state == "up" else ("up", repair)
+        >>> round(Machine().solve()["repair_frequency"], 6)
+        0.1
     """
 
     name: str
@@ -50,7 +65,24 @@ class Clock:
 
 @dataclass(frozen=True, eq=False)
 class Restart:
-    """An ordinary `rate`, whose transition also starts the clock `name` afresh."""
+    """An ordinary `rate`, whose transition also starts the clock `name` afresh.
+
+    Args:
+        rate: Of the transition.
+        name: Of the clock, which some `Clock` of the model must have.
+
+    Example:
+        A watchdog that rings unless a signal comes within one unit of time:
+
+        >>> class Watchdog(optq.MarkovModel):
+        ...     def start(self):
+        ...         return 0
+        ...     def transitions(self, state):
+        ...         yield 0, optq.Restart(1.0, "alarm")
+        ...         yield 0, optq.Clock("alarm", {"dist": "deterministic", "mean": 1})
+        >>> round(Watchdog().solve()["alarm_frequency"], 4)  # 1 / (e - 1)
+        0.582
+    """
 
     rate: float
     name: str

@@ -8,7 +8,7 @@ refused. Where there is no change of level to go by, the rates themselves are co
 import itertools
 import numbers
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from optq import limits
@@ -27,7 +27,7 @@ QUIET = 16  # so many negligible transitions in a row show that the rates have d
 
 
 class Needed(NamedTuple):
-    count: int  # of the pairs to keep; all that follow are negligible
+    pairs: int  # how many to keep; all that follow are negligible
     fades: bool  # whether some that follow are above 0, so that the rates were seen to fade and not just to pause
 
 
@@ -53,9 +53,9 @@ class InfiniteBatches:
             if self._ends(state, remaining, pairs):
                 return pairs
         except OverflowError:  # as from x**k / factorial(k), long after it has ceased to matter
-            if self._needed(state, pairs).count + QUIET > len(pairs):
+            if self._needed(state, pairs).pairs + QUIET > len(pairs):
                 raise
-        needed = self._needed(state, pairs).count
+        needed = self._needed(state, pairs).pairs
         if not 0 < needed <= self._most:
             raise self._refusal(state)
         self.kept = self.kept or needed
@@ -79,7 +79,7 @@ class InfiniteBatches:
         if _ends_within(2 * longest, remaining, pairs):
             return True
         needed = self._needed(state, pairs)
-        if self._level or (needed.fades and needed.count <= self._most):
+        if self._level or (needed.fades and needed.pairs <= self._most):
             return False
         deadline = time.thread_time() + PATIENCE_SECONDS
         while len(pairs) <= limits.STATES and time.thread_time() < deadline:
@@ -90,7 +90,7 @@ class InfiniteBatches:
     def _until_quiet(self, state: Any, remaining: Iterator[Any], pairs: list[Any]) -> list[Any]:
         needed = self.kept
         while not _ends_within(2 * needed + QUIET, remaining, pairs):
-            needed = self._needed(state, pairs).count
+            needed = self._needed(state, pairs).pairs
             if needed > self._most:
                 raise self._refusal(state)
             if len(pairs) >= 2 * needed + QUIET:
@@ -127,6 +127,13 @@ class InfiniteBatches:
             f"transitions({shown(state)}) {seems}, and its rates have not died out after {self._most:,} transitions. "
             "End the loop at a largest size, as in `for size in range(1, 200)`."
         )
+
+
+def as_pairs(found: Any) -> Iterable[Any]:
+    """What `transitions` gave, which may also be nothing, or a dict of rates by next state."""
+    if found is None:
+        return ()
+    return found.items() if isinstance(found, Mapping) else found
 
 
 def is_pair(given: Any) -> bool:

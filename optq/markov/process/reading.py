@@ -1,6 +1,6 @@
 """Reads a user's model as a process, and says in the user's own terms what is wrong with it."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import islice
 from math import inf
@@ -11,7 +11,8 @@ import numpy as np
 from optq.errors import InputError, OptqError, in_user_code, notice, shown, user_code
 from optq.markov.process.base import Process, Transition, is_zero
 from optq.markov.process.clock import Clock, Restart
-from optq.markov.process.infinite_batches import InfiniteBatches, is_pair
+from optq.markov.process.high_levels import HighLevels
+from optq.markov.process.infinite_batches import InfiniteBatches, as_pairs, is_pair
 from optq.markov.states.explore import BadRate
 from optq.markov.states.parts import are_lookalikes, type_names
 from optq.tracing.introspection.landmarks import landmarks
@@ -41,6 +42,7 @@ class Reading(Process):
         self.in_steps = model._in_steps
         self.has_clocks = False
         self.batches = InfiniteBatches(self._total_level if self.unbounded else None, lambda: self.landmarks)
+        self.high_levels = HighLevels(model, self.batches)
         with user_code("start()"):
             self.starts = _read_start(model.start())
         # The model's own methods stand in for these, which saves a call in each state.
@@ -110,13 +112,6 @@ class Reading(Process):
         if type(state) is int and state == self.starts[0][0]:
             _warn_if_swapped(state, kept)
         return kept
-
-
-def as_pairs(found: Any) -> Iterable[Any]:
-    """What `transitions` gave, which may also be nothing, or a dict of rates by next state."""
-    if found is None:
-        return ()
-    return found.items() if isinstance(found, Mapping) else found
 
 
 def _are_positive_rates(pairs: list[Any]) -> bool:

@@ -5,17 +5,20 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from optq import limits
 from optq.errors import InputError, shown, suggest
 from optq.markov.process.base import Process, is_zero
 from optq.markov.process.clock import Clock, Restart
 from optq.markov.process.reading import ROUNDING
 from optq.markov.states.explore import explore
+from optq.times.closed_form import rate_of
 from optq.times.time import Time
 from optq.tracing.symbol import Number, Symbol, holds, is_number, reals
 
 NEAR_THE_START = 200  # states, for a first look
-SURVEYED = 2_000  # states of an unbounded model
+SURVEYED, MOST_SURVEYED = 2_000, 100_000  # states of an unbounded model
 
 
 class Move(NamedTuple):
@@ -49,8 +52,9 @@ class Timing(NamedTuple):
 class Timetable:
     """`timetable[state]` is a `Timing`. `times` has the time of each clock seen so far."""
 
-    def __init__(self, process: Process) -> None:
-        self.process = process
+    def __init__(self, process: Process, height: int = 0) -> None:
+        """The survey of an unbounded model goes at least up to the level `height`."""
+        self.process, self.height = process, height
         self.times: dict[str, Time] = {}
         self._timings: dict[Any, Timing] = {}
 
@@ -68,12 +72,16 @@ class Timetable:
         return states
 
     def survey(self, room: int) -> list[Any]:
-        """At most so many states, the nearest to the start first."""
+        """So many states, the nearest to the start first; more, if those do not reach the `height`."""
         surveyed: list[Any] = []
+        highest = 0
 
         def links(state: Any) -> list[tuple[Any, Number]]:
-            if len(surveyed) >= room:
+            nonlocal highest
+            if len(surveyed) >= room and (highest >= self.height or len(surveyed) >= MOST_SURVEYED):
                 return []
+            if self.height:
+                highest = max(highest, np.sum(self.process.level(state)))
             surveyed.append(state)
             timing = self[state]
             rings = [ring for setting in timing.clocks.values() for ring in setting.rings]
@@ -83,9 +91,14 @@ class Timetable:
         return surveyed
 
     @property
-    def is_endless(self) -> bool:
+    def is_infinite(self) -> bool:
         """A model that defines `level` may be finite after all."""
         return self.process.unbounded and len(self.states) >= SURVEYED
+
+    def ring_rate(self, state: Any, name: str) -> Number:
+        """At which a clock would ring in a state if its time were exponential."""
+        setting = self[state].clocks.get(name)
+        return setting.copies * setting.speed * rate_of(self.times[name].mean) if setting else 0.0
 
     def _read(self, state: Any) -> Timing:
         moves: list[Move] = []

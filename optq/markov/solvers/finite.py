@@ -1,26 +1,27 @@
-"""A finite state space with its rewards, and the means that can be asked of it, as floats or as symbols."""
+"""The solver of a finite Markov chain (a CTMC, or a DTMC in steps), as floats or as symbols."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cache, cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from optq.answer import Answer
 from optq.errors import AccuracyError, InputError, shown
+from optq.markov.protocols import DISTRIBUTION, MTTF, RELIABILITY, Answers, BeforeFailure, Question, is_about_failure
 from optq.markov.solvers.steady.long_run import long_run, warn_of_classes
 from optq.markov.solvers.transient import over_time
 from optq.markov.states.chain import Chain, Terms, Weights, labels
 from optq.markov.states.explore import DRAW
-from optq.markov.states.rewards import Reward, Rewards
+from optq.markov.states.rewards import EVERYWHERE, Reward, Rewards
 from optq.tracing.symbol import Batch, Number, deferred, graph_of, holds
 
 Mean = Callable[[Reward], Number]
 Meaning = Callable[[list[np.ndarray]], Any]  # of a call, given the vectors whose means are its outputs
 
-# Keys of measures that are no rewards. Each that is a string can be used only if no reward has its name.
-MTTF, RELIABILITY, UNRELIABILITY = "mttf", "reliability", "1 - reliability"
-DISTRIBUTION: Reward = [(1.0, np.empty(0))]  # on floats, its "mean" is the distribution itself
+EACH_STATE: Reward = [(1.0, np.empty(0))]  # on floats, its "mean" is the distribution itself
+RECENT_QUESTIONS = 8  # whose solutions are kept
 
 
 class SteadyMeans(NamedTuple):
@@ -66,10 +67,11 @@ def _plain_dot(solver: Callable[[Weights], Batch], inputs: Sequence[Number], siz
 
 
 class Space:
-    """The explored states of a model, or of anything with its `rewards` and `is_up`."""
+    """The explored states of a process, or of anything with its `rewards` and `is_up`."""
 
     def __init__(self, model: Any, states: list[Any], chain: Chain, terms: Terms) -> None:
         self.model, self.states, self.chain, self.terms = model, states, chain, terms
+        self._over_time = lru_cache(RECENT_QUESTIONS)(self._transient)
 
     @cached_property
     def rewards(self) -> Rewards:
@@ -78,23 +80,38 @@ class Space:
     def stability(self) -> None:
         """A finite chain always has a long run."""
 
-    def measure(self, time: Number = None, average: bool = False, step: float | None = None) -> Callable[[Any], Number]:
-        """Measures by key, in the steady state if `time` is None. The key None gives the distribution."""
-        mean = self.steady if time is None else self.over_time(time, average, step)
-        until_failure = cache(lambda: self._transient(self._until_failure, time, average, step))
-        everywhere: Reward = [(1.0, np.ones(self.chain.size))]
+    def answers(self, question: Question) -> Answers:
+        def answer(key: Any) -> Answer:
+            return Answer(self._value(question, key), steps=(self._described(question, key),))
 
-        def compute(key: Any) -> Number:
-            if key is None:
-                chances = zip(self.states, mean(DISTRIBUTION).tolist())
-                return {state: chance for state, chance in chances if state is not DRAW}
-            if key in self.rewards.names or key not in (MTTF, RELIABILITY, UNRELIABILITY):
-                return mean(self.rewards[key])
-            if key == MTTF:
-                return self.before_failure(everywhere)
-            return until_failure()(self._while_up(everywhere) if key == RELIABILITY else self._once_down)
+        return answer
 
-        return compute
+    def means(self, question: Question, before_failure: bool = False) -> Mean:
+        """With `before_failure`, nothing is earned from the first down state on."""
+        if question.is_steady:
+            return self.before_failure if before_failure else self.steady
+        mean = self._over_time(question, before_failure)
+        return (lambda reward: mean(self._while_up(reward))) if before_failure else mean
+
+    def _value(self, question: Question, key: Any) -> Any:
+        if key is DISTRIBUTION:
+            chances = zip(self.states, self.means(question)(EACH_STATE).tolist())
+            return {state: chance for state, chance in chances if state is not DRAW}
+        if isinstance(key, BeforeFailure):
+            return self.means(question, before_failure=True)(self.rewards[key.key])
+        if not is_about_failure(key, self.rewards):
+            return self.means(question)(self.rewards[key])
+        if key in (MTTF, RELIABILITY):
+            return self.means(question, before_failure=True)(self.rewards[EVERYWHERE])
+        return self._over_time(question, True)(self._once_down)
+
+    def _described(self, question: Question, key: Any) -> str:
+        if key == MTTF:
+            what = "the first passage to a down state"
+        else:
+            what = "the steady state" if question.is_steady else "the transient"
+        states = len(self.states) - self.chain.drawn_start
+        return f"{what} of a finite chain with {states:,} states and {len(self.chain.source):,} transitions"
 
     @cached_property
     def steady(self) -> Mean:
@@ -102,13 +119,6 @@ class Space:
             return long_run(self.chain, weights, warn_of_classes)
 
         return expectation(solver, self.terms.values, self.chain.size, partial(SteadyMeans, self.chain))
-
-    def over_time(self, time: Number, average: bool, step: float | None = None, until_failure: bool = False) -> Mean:
-        """Means at `time` or over [0, time]. With `until_failure`, nothing is earned from the first down state on."""
-        if not until_failure:
-            return self._transient(self.chain, time, average, step)
-        mean = self._transient(self._until_failure, time, average, step)
-        return lambda reward: mean(self._while_up(reward))
 
     @cached_property
     def before_failure(self) -> Mean:
@@ -123,7 +133,9 @@ class Space:
         )
         return lambda reward: np.divide(mean(self._while_up(reward)), mean(self._once_down))
 
-    def _transient(self, chain: Chain, time: Number, average: bool, step: float | None) -> Mean:
+    def _transient(self, question: Question, until_failure: bool) -> Mean:
+        chain = self._until_failure if until_failure else self.chain
+        time, average, step = question.time, question.average, question.step
         in_steps = self.model.in_steps
         if in_steps and not holds(time == np.floor(time)):
             raise InputError(f"The time is {shown(time)}, but this model counts steps. Give a whole number.")

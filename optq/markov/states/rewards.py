@@ -2,7 +2,8 @@
 
 from array import array
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import count
 from typing import Any
@@ -18,6 +19,14 @@ from optq.tracing.symbol import Number, Symbol, graph_of, holds, is_number
 # A reward over the states, as a sum of terms times vectors.
 Reward = list[tuple[Number, np.ndarray]]
 MANY_TERMS = 8  # with more, a reward such as a·n + b is taken apart, so as not to have a term for each state
+EVERYWHERE = ("every state",)  # the key of a reward of 1
+
+
+@dataclass(frozen=True)
+class OnEdge:
+    """The key of a reward that is earned only on the edge of a truncation. By default, the edge's probability."""
+
+    key: Hashable = EVERYWHERE
 
 
 class Rewards:
@@ -52,7 +61,15 @@ class Rewards:
             flags[number] = bool(flag)
         return flags
 
+    @cached_property
+    def edge(self) -> np.ndarray:
+        return np.fromiter(self._each("is_on_edge"), bool, len(self._states))
+
     def __getitem__(self, key: Any) -> Reward:
+        if key is EVERYWHERE:
+            return [(1.0, np.ones(len(self._states)))]
+        if isinstance(key, OnEdge):
+            return [(term, vector * self.edge) for term, vector in self[key.key]]
         if isinstance(key, Combination):
             return [(1.0, key.earned(self._plain))]
         if key == "availability" and key not in self._numbers:

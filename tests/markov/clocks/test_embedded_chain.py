@@ -9,9 +9,8 @@ from pytest import approx
 
 import optq
 from optq import Clock, Restart, Time
-from optq.markov.process.reading import read
-from optq.markov.reductions.clocks.routes import CUTS, Routes
-from optq.markov.solution import space_of
+from optq.markov.model import solution_of
+from optq.markov.protocols import STEADY
 
 TIMES = [
     Time.of("deterministic", mean=0.6),
@@ -50,11 +49,10 @@ class Tangle(optq.MarkovModel):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_both_routes_give_the_same_means(seed):
-    routes = Routes(read(Tangle(seed)), space_of)
-    embedded = routes.by_embedding.space(CUTS.index(33)).measure()
-    ticked = routes.by_ticks.space(routes.by_ticks.sizes.index(42)).measure()
+    _, embedded_chain, uniformization, *_ = solution_of(Tangle(seed)).solver.routes(STEADY)
+    embedded, ticked = embedded_chain.expansion(33).answers(STEADY), uniformization.expansion(42).answers(STEADY)
     for name in ("mean", "p_first", "a_frequency", "b_frequency", "c_frequency"):
-        assert embedded(name) == approx(ticked(name), rel=1e-10)
+        assert embedded(name).value == approx(ticked(name).value, rel=1e-10)
 
 
 def test_a_batch_agrees_with_single_designs_and_with_a_pace_of_0():

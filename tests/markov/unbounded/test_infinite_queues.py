@@ -36,7 +36,7 @@ def test_impatience_is_truncated_to_its_tail_error():
 
 @pytest.mark.parametrize("queue", [Queue(1, 1), Queue(1.001, 1), Queue(7, 2, 3), Queue(1, 1, 0)], ids=str)
 def test_an_unstable_queue_gives_no_number(queue):
-    with pytest.raises(optq.UnstableError, match="to be below 1, and that is"):
+    with pytest.raises(optq.UnstableError, match="and must be below 1"):
         queue.solve()
     with pytest.raises(optq.UnstableError):
         queue.distribution()

@@ -36,7 +36,7 @@ class _Target(NamedTuple):
 
 
 def coxian_phases(time: Time, size: int) -> Phases:
-    shape = _with_unit_mean(time)
+    shape = with_unit_mean(time)
     if graph_of(reals(shape)):
         family = type(shape)
         row = batched(lambda numbers: np.transpose([_rates(family(*one), size) for one in zip(*numbers)]), reals(shape))
@@ -49,7 +49,7 @@ def coxian_phases(time: Time, size: int) -> Phases:
     return Phases([(0, 1.0)], [*moves, []], [[(None, rate * unit)] for rate in ending])
 
 
-def _with_unit_mean(time: Time) -> Time:
+def with_unit_mean(time: Time) -> Time:
     if isinstance(time, Uniform):
         low = time.min * rate_of(time.mean)
         return Uniform(low, np.maximum(2 - low, low))

@@ -30,7 +30,7 @@ class Expansion(Process):
     def __init__(self, timetable: Timetable, names: list[str]) -> None:
         super().__init__(timetable.process)
         self.timetable = timetable
-        self._never_rung = {frequency_of(name): 0.0 for name in names}
+        self._never_rung = dict.fromkeys(names, 0.0)
 
     def inner(self, state: Aged) -> Any:
         return state.state
@@ -47,10 +47,17 @@ class Expansion(Process):
         raise NotImplementedError
 
     def rewards(self, state: Aged) -> Mapping[Any, Number]:
-        own = self.wrapped.rewards(state.state)
-        if not isinstance(own, Mapping):
-            raise InputError(f"rewards({shown(state)}) gave {shown(own)}. Return a dict of numbers by name.")
-        for name in self._never_rung:
-            if name in own:
-                raise InputError(f"rewards() names '{name}', which the clock gives already. Rename or remove it.")
-        return {**own, **self._never_rung, **{frequency_of(name): rate for name, rate in self.ring_rates(state)}}
+        ring_rates = self._never_rung | dict(self.ring_rates(state))
+        return with_frequencies(state, self.wrapped.rewards(state.state), ring_rates)
+
+
+def with_frequencies(state: Any, own: Any, ring_rates: Mapping[str, Number]) -> dict[Any, Number]:
+    """A state's own rewards, and one for each clock."""
+    if type(own) is not dict and not isinstance(own, Mapping):
+        raise InputError(f"rewards({shown(state)}) gave {shown(own)}. Return a dict of numbers by name.")
+    rewards = dict(own)
+    for name, rate in ring_rates.items():
+        if (measure := frequency_of(name)) in own:
+            raise InputError(f"rewards() names '{measure}', which the clock gives already. Rename or remove it.")
+        rewards[measure] = rate
+    return rewards

@@ -4,12 +4,14 @@ That process has only rates, and the same states and ways between them as the mo
 states, rewards and clocks, and shows whether its levels repeat. For a model without clocks it is the model itself.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 from optq.errors import AccuracyError, shown
 from optq.markov.process.base import Process, Transition
 from optq.markov.process.timetable import Timetable
-from optq.times.closed_form import rate_of
+from optq.markov.reductions.clocks.expansion import with_frequencies
+from optq.tracing.symbol import Number
 
 
 class WithExponentialTimes(Process):
@@ -29,9 +31,17 @@ class WithExponentialTimes(Process):
             raise _late_clock(state, list(times)[-1])
         pairs = [(move.target, move.rate) for move in timing.moves]
         for name, setting in timing.clocks.items():
-            ring_rate = setting.copies * setting.speed * rate_of(times[name].mean)
+            ring_rate = self.timetable.ring_rate(state, name)
             pairs += [(target, chance * ring_rate) for target, chance in setting.rings]
         return pairs
+
+    def rewards(self, state: Any) -> Mapping[Any, Number]:
+        own = self.wrapped.rewards(state)
+        if not self.reading.has_clocks:
+            return own
+        ring_rates = dict.fromkeys(sorted(self.timetable.times), 0.0)
+        ring_rates.update((name, self.timetable.ring_rate(state, name)) for name in self.timetable[state].clocks)
+        return with_frequencies(state, own, ring_rates)
 
     def expect_no_more_clocks(self) -> None:
         """Once a method has been chosen for the clocks that are known, another must not pass for exponential."""

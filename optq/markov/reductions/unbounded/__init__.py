@@ -1,13 +1,11 @@
 """Queues whose counts have no upper bound. docs/unbounded.md gives the methods and their limits.
 
-`method` picks a solver, from the counts that `counts` finds in a state.
+`counts` finds the counts in a state, and `reader` reads them.
 
-    job                     one count: `queue`                  several: `network`
-    probing far up          `levels`                            `axes`
-    the stability test      `drift`                             `network_drift`, by `faces` and `workload`
-    the solution            `geometric` and `reduction`,        cuts that `growth` tries and `sizing` chooses
-                            or cuts that double
+    job                     one count: `queue`         several: `network`
+    looking far up          `levels`                   `axes`
+    the stability test      `drift`                    `network_drift`, by `faces` and `workload`
+    the reductions          `qbd`, `truncation`        `truncation`, with cuts that `growth` and `sizing` choose
 
-Both read the model through `reader` and `endless`, probe where `landmarks` suggests, truncate with `cut`, and let
-`accuracy` judge the result.
+A truncation takes its finite chains from `region`, and `edge` says when one is large enough.
 """

@@ -1,10 +1,15 @@
-"""Looks far up a queue, by putting other levels into states that were reached: where does it change, and repeat?"""
+"""Looks far up a queue: where does it change, and do its levels repeat?
+
+Only a run on a symbolic level shows that they repeat. Probes put other levels into states that were reached, and give
+hints: where a truncation should begin, and which levels must be seen to drain.
+"""
 
 from collections.abc import Iterator
 from functools import cache, cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 from optq.errors import InputError
+from optq.markov.process.high_levels import MARK, MAX_MOVES, HighMoves, HighRewards, Rates
 from optq.markov.reductions.unbounded.reader import Reader
 from optq.markov.states.chain import Terms
 from optq.markov.states.explore import Lookalikes, TooManyStates, explore
@@ -17,7 +22,6 @@ SPREAD = 1.5  # beyond those, each probe is this many times as high as the last
 SHORT_PERIOD = DENSE // 3  # a cycle shorter than this shows three times in the dense probes
 MAX_PERIOD = 1_000
 MAX_PHASES = 2_000
-MAX_MOVES = 2_000  # out of one probed state
 MAX_OPENED = DENSE // 2  # more new phases than this mean that the phases grow with the level
 MAX_IRREGULAR = FAR // 4  # states below the level from which a queue repeats
 
@@ -79,10 +83,28 @@ class Levels:
         return [Move(part_at(target, self.path) - level, self.phase_of(target), rate) for target, rate in pairs]
 
     @cached_property
+    def high_moves(self) -> HighMoves:
+        return self.reader.model.reading.high_levels.moves(self._users_phases)
+
+    @cached_property
+    def high_rewards(self) -> HighRewards:
+        return self.reader.model.reading.high_levels.rewards(self._users_phases)
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether it is shown that the model's code takes one path from the floor up, with polynomial rates."""
+        return self.high_moves.rates is not Rates.UNKNOWN and self._last_threshold <= self.floor
+
+    @property
+    def is_repeating(self) -> bool:
+        """Whether it is shown that all levels from the floor up are alike."""
+        return self.is_regular and self.high_moves.rates is Rates.CONSTANT and self.repeats_from == self.floor
+
+    @cached_property
     def probes(self) -> dict[int, list[Behaviour]]:
         """How the phases behave at each probed level, in rising order, as far as the model's code can be run."""
         found = {}
-        for level in sorted({*range(self.floor, self.cap + DENSE), *far_levels(self.cap, self.reader.landmarks)}):
+        for level in self._levels_to_probe():
             try:
                 found[level] = self._probe(level)
             except Exception:  # such as an overflow, at a level that the queue may never reach
@@ -92,7 +114,7 @@ class Levels:
     @cached_property
     def period(self) -> int:
         """After how many levels the rates recur, if they go in a cycle such as odd and even; otherwise 1."""
-        if FAR not in self.probes:
+        if FAR not in self.probes or self.is_regular:
             return 1
         dense = [self.probes[level] for level in range(self.cap, self.cap + DENSE)]
         short = next((step for step in range(1, SHORT_PERIOD) if dense[step:] == dense[:-step]), 1)
@@ -123,7 +145,7 @@ class Levels:
 
     @cached_property
     def repeats_from(self) -> int | None:
-        """The first probed level from which all behave alike, or None if they keep changing."""
+        """The level from which all seem to behave alike, or None if they keep changing."""
         if FAR not in self.probes or self.period > 1:
             return None
         first = FAR
@@ -131,6 +153,8 @@ class Levels:
             if self.probes[level] != self.probes[FAR]:
                 break
             first = level
+        if self.high_moves.rates is Rates.CONSTANT:
+            first = max(first, self._last_threshold)
         return first if first * len(self.phases) < MAX_IRREGULAR else None
 
     @cached_property
@@ -156,8 +180,12 @@ class Levels:
         return False
 
     def probed_states(self, above: int, up_to: int = FAR) -> Iterator[Any]:
-        """The states of some probed levels, as far as their rewards can be had."""
-        for level in (n for n in self.probes if above < n <= up_to):
+        """The states of some high levels, as far as their rewards can be had."""
+        heights = {*self.probes, *far_levels(self.cap, self.high_rewards.thresholds)}
+        if self.high_rewards.rows is None:
+            heights.update(range(self.cap, self.cap + DENSE), far_levels(self.cap, self.reader.landmarks))
+        highest = min(up_to, max(self.probes, default=0))
+        for level in sorted(n for n in heights if above < n <= highest):
             states = [self.state(phase, level) for phase in self.phases]
             try:
                 for state in states:
@@ -165,6 +193,22 @@ class Levels:
             except Exception:
                 return
             yield from states
+
+    @cached_property
+    def _users_phases(self) -> list[Any]:
+        return [self.reader.model.users_state(self.state(phase, MARK)) for phase in self.phases]
+
+    @property
+    def _last_threshold(self) -> int:
+        return max(self.high_moves.thresholds, default=0)
+
+    def _levels_to_probe(self) -> list[int]:
+        if not self.is_regular:
+            landmarks = self.reader.landmarks | self.high_moves.thresholds
+            return sorted({*range(self.floor, self.cap + DENSE), *far_levels(self.cap, landmarks)})
+        if self.high_moves.rates is Rates.CONSTANT:  # these only check that the symbol was treated as a number is
+            return sorted({self.floor, self.cap, self.cap + 1, FAR})
+        return [self.floor, self.cap, *far_levels(self.cap, set())]
 
     def _closure(self, starts: list[Phase], level: int) -> list[Phase]:
         """All the phases that these lead to, if every level were like this one."""
@@ -190,7 +234,7 @@ def far_levels(cap: int, landmarks: set[int]) -> list[int]:
         levels |= {round(height), round(height) + 1}
         height *= SPREAD
     for landmark in landmarks:
-        levels |= {landmark - 1, landmark, landmark + 1}
+        levels |= {landmark - 2, landmark - 1, landmark, landmark + 1}
     return sorted(level for level in levels if cap < level <= FAR)
 
 

@@ -1,6 +1,6 @@
-"""A network: several unbounded counts. `network_drift` tests its stability, and `growth` truncates it."""
+"""A network: several unbounded counts. This gives its cuts and what lies beyond them, for a truncation."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import cache, cached_property
 from typing import Any
 
@@ -9,8 +9,6 @@ import numpy as np
 from optq.markov.reductions.unbounded import sizing
 from optq.markov.reductions.unbounded.axes import Lattice
 from optq.markov.reductions.unbounded.counts import Survey, unnamed
-from optq.markov.reductions.unbounded.edge import Question
-from optq.markov.reductions.unbounded.growth import Growth
 from optq.markov.reductions.unbounded.levels import FAR
 from optq.markov.reductions.unbounded.network_drift import NetworkDrift
 from optq.markov.reductions.unbounded.reader import Counts, Reader
@@ -24,7 +22,7 @@ NEAR = 4  # rewards up to this many times the caps are held against the edge
 
 
 class Network:
-    """Offers what a finite `Space` does, and `stability`."""
+    max_states = sizing.ALONE.max_states
 
     def __init__(self, model: Any, start: Any, survey: Survey) -> None:
         self.reader = Reader(model, [count.path for count in survey.counts], survey.dimension)
@@ -45,11 +43,12 @@ class Network:
     def stability(self) -> Stability | None:
         return self.drift.stability
 
-    def measure(self, time: Number = None, average: bool = False, step: float | None = None) -> Callable[[Any], Number]:
-        """As `Space.measure`. Only the steady state needs the network to be stable."""
-        growth = Growth(self, Question(time, average, step))
-        graph = self.reader.graph(time)
-        return growth.on_floats if graph is None else growth.on_symbols(graph)
+    def drains_beyond(self, caps: Counts) -> list[Number]:
+        return self.drift.drains_beyond(caps)
+
+    def never_fails(self, cut: Cut, mttf: Number) -> Number:
+        """There is no test for a network."""
+        return False
 
     def cut(self, caps: Counts) -> Cut:
         return self._cut(caps)

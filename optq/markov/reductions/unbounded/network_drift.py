@@ -15,7 +15,7 @@ from optq.markov.reductions.unbounded.faces import LATEST_CHANGE, Face
 from optq.markov.reductions.unbounded.levels import FAR
 from optq.markov.reductions.unbounded.reader import Counts
 from optq.markov.reductions.unbounded.workload import Workload
-from optq.model import FULL_LOAD, Stability
+from optq.model import Stability
 from optq.tracing.symbol import Number, Symbol
 
 HEIGHT_RATIO = 3  # between the faces that are tried on a count whose rates keep changing
@@ -38,15 +38,12 @@ class NetworkDrift:
         highest = reduce(np.maximum, (face.load for face in faces.values()))
         load = np.maximum(highest, workload.load(highest)) if workload else highest
         if type(load) is Symbol:
-            return Stability(load, "the mean rate of rising over the mean rate of falling, for every long queue,")
+            return Stability(load, "the highest utilisation of any queue")
         if workload and highest < AS_HIGH * load:
             names = " and ".join(self._lattice.axes[number].name for number in workload.growing())
-            return Stability(load, f"the work that comes to {names} over the most work that can be done there")
+            return Stability(load, f"the joint utilisation of {names}")
         name = max(faces, key=lambda axis: faces[axis].load).name
-        return Stability(load, f"the mean rate of rising over the mean rate of falling, when {name} is long,")
-
-    def is_unstable(self) -> Number:
-        return self.stability.load >= FULL_LOAD if self.stability else False
+        return Stability(load, f"the utilisation of {name}")
 
     def drains_beyond(self, caps: Counts) -> list[Number]:
         """Whether each count falls at all heights above its cap. If not, most of the probability may lie there."""

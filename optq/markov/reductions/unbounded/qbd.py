@@ -1,5 +1,6 @@
-"""The matrix-geometric solution of a queue whose levels repeat: Neuts (1981), Matrix-Geometric Solutions.
+"""Reduces a queue whose levels repeat to a quasi-birth–death process (QBD), and gives its matrix-geometric solution.
 
+The source is Neuts (1981), Matrix-Geometric Solutions in Stochastic Models.
 Levels are joined into blocks so that no transition skips one. Block 0 is the top of the boundary, and above it block k
 has the probabilities π₀Rᵏ. A trip above the boundary returns in the phase that the matrix G gives. With each trip put
 as one transition, the boundary is a finite chain, which gives π₀.
@@ -12,13 +13,16 @@ so its mean is a finite sum.
 """
 
 import math
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from optq.answer import Answer
 from optq.errors import InputError
+from optq.markov.protocols import DISTRIBUTION, Answers, Question
 from optq.markov.reductions.unbounded.levels import Levels, Move, Phase
+from optq.markov.reductions.unbounded.queue import InfiniteQueue
 from optq.markov.solvers.finite import expectation
 from optq.markov.solvers.logarithmic_reduction import DOWN, UP, Blocks, excursions
 from optq.markov.solvers.steady.long_run import long_run, warn_of_classes
@@ -26,12 +30,93 @@ from optq.markov.states.chain import Chain, Weights
 from optq.markov.states.explore import explore
 from optq.markov.states.rewards import Reward, Rewards
 from optq.measures import Key
+from optq.tracing.cancellation import Combination
 from optq.tracing.symbol import Batch, Number
 
 MAX_BLOCK = 400  # states; the work grows as the cube of this
 POWERS = 4  # rewards up to cubic in the level are summed in closed form
 ROUNDING = 1e-13  # a difference of rewards that is smaller than this share of them is 0
-FIT = 1e-10  # how closely the polynomial must give the reward at every probed level
+FIT = 1e-10  # how closely the polynomial must give the reward at every level up to its last threshold
+BOUNDARY_RAISES = (1, 2, 4, 16, 64, 256, 1024)  # the multiples of the cap above which a reward is tried as a polynomial
+MAX_BOUNDARY = 20_000  # states in a raised boundary
+MAX_CHECKED = 300_000  # states below the last threshold of the rewards
+
+
+class Qbd:
+    """The reduction. A reward such as `n > 100` is a polynomial only above a higher boundary, which it then gets."""
+
+    name = "QBD"
+    is_decisive = True
+
+    def __init__(self, queue: InfiniteQueue) -> None:
+        self._queue = queue
+        self._geometric = cache(self._geometric_above)
+        self._answer = cache(self._summed)
+
+    def obstacle(self, question: Question, key: Any) -> str | None:
+        if not question.needs_stability(key) or key is DISTRIBUTION:
+            return "it gives only means in the steady state"
+        levels = self._queue.levels
+        if levels is None:
+            return "the level is not one part of the state, or another part grows with it"
+        if reason := _obstacle(levels):
+            return reason
+        rewards = levels.high_rewards
+        if any(rewards.degree(named) >= POWERS for named in _keys_in(key)):
+            return "the reward is not shown to be a polynomial of low degree in the level"
+        if max(rewards.thresholds, default=0) * len(levels.phases) > MAX_CHECKED:
+            return f"a reward changes as far up as level {max(rewards.thresholds):,}"
+        if self._answer(key) is None:
+            return f"no boundary of up to {MAX_BOUNDARY:,} states has only regular levels above it"
+        return None
+
+    def answers(self, question: Question) -> Answers:
+        return self._answer  # type: ignore[return-value]
+
+    def _geometric_above(self, cap: int) -> "Geometric | None":
+        levels = self._queue.levels_above(cap)
+        if levels is None or _obstacle(levels):
+            return None
+        try:
+            geometric = Geometric(levels, self._queue.start)
+        except InputError:  # from a state that is never reached, as all others were explored
+            return None
+        return None if geometric.skips_the_top else geometric
+
+    def _summed(self, key: Any) -> Answer | None:
+        levels = self._queue.levels
+        assert levels is not None
+        least_cap = max(levels.high_rewards.last_level(named) for named in _keys_in(key))
+        states = len(self._queue.cut((levels.cap,)).edge)
+        for factor in BOUNDARY_RAISES:
+            if factor > 1 and factor * states > MAX_BOUNDARY:
+                break
+            geometric = self._geometric(factor * levels.cap) if factor * levels.cap >= least_cap else None
+            mean = geometric.mean(key) if geometric else None
+            if geometric and mean is not None:
+                return Answer(mean, steps=(geometric.described,))
+        return None
+
+
+def _obstacle(levels: Levels) -> str | None:
+    """Why the levels above a cap make no QBD that can be solved."""
+    if not levels.is_repeating:
+        if levels.repeats_from:
+            return "the model's code needs the level's value, so it cannot be shown that the levels repeat"
+        return "the transitions keep changing with the level"
+    moves = {phase: levels.moves(phase, levels.cap) for phase in levels.phases}
+    width = _longest_jump(levels)
+    if width * len(moves) > MAX_BLOCK or width > levels.cap - levels.floor:
+        return f"a block would have {width * len(moves):,} states, with jumps of up to {width:,} levels"
+    return None if _can_always_fall(moves) else "from some phases the queue can never fall"
+
+
+def _longest_jump(levels: Levels) -> int:
+    return max([1, *(abs(move.rise) for behaviour in levels.probes[levels.cap] for move in behaviour.moves)])
+
+
+def _keys_in(key: Any) -> list[Key]:
+    return key.named_keys() if isinstance(key, Combination) else [key]
 
 
 class LevelMeans(NamedTuple):
@@ -51,9 +136,10 @@ class LevelMeans(NamedTuple):
 class Geometric:
     """The boundary's states are numbered from the start, which is 0, and block 0 follows it."""
 
-    def __init__(self, levels: Levels, start: Any, width: int) -> None:
-        """`width` levels make one block."""
+    def __init__(self, levels: Levels, start: Any) -> None:
+        width = _longest_jump(levels)  # so many levels make one block
         self._levels, self._width = levels, width
+        self.skips_the_top = False  # whether a low state jumps out of the boundary, past its top block
         self._block_size = width * len(levels.phases)
         self._top = set(self._block(0))
         states, chain, self._terms = explore(self._within_boundary, [start, *self._block(0)])
@@ -63,26 +149,18 @@ class Geometric:
         first_term = len(self._terms.values)  # each trip's rate is a further term
         trips = enumerate(zip(self._leaves, self._returns), first_term)
         self._chain = chain.joined(Chain.of(len(states), [(1 + i, 1 + j, 1.0, term) for term, (i, j) in trips]))
-        probed = [(level - levels.cap) // width for level in levels.probes if level > levels.cap + width]
-        sampled = [*range(1, POWERS + 1), *probed]
+        # Above its last threshold a reward is a polynomial, which a few more blocks then show in full.
+        irregular_blocks = max(max(levels.high_rewards.thresholds, default=0) - levels.cap, 0) // width + 1
+        sampled = range(1, irregular_blocks + POWERS + 1)
         self._newton = np.array([[float(math.comb(k - 1, j)) for j in range(POWERS)] for k in sampled])
         self._rewards = Rewards(levels.reader.model, states + [state for k in sampled for state in self._block(k)])
         meaning = partial(LevelMeans, levels, width, states, chain, self._blocks)
         self._mean = expectation(self._solver, self._terms.values, len(states) + POWERS * self._block_size, meaning)
 
-    @classmethod
-    def of(cls, levels: Levels, start: Any) -> "Geometric | None":
-        """None if the method does not apply above this cap."""
-        if levels.repeats_from != levels.floor:
-            return None
-        moves = {phase: levels.moves(phase, levels.cap) for phase in levels.phases}
-        width = max([1, *(abs(move.rise) for found in moves.values() for move in found)])
-        if width * len(moves) > MAX_BLOCK or width > levels.cap - levels.floor or not _can_always_fall(moves):
-            return None
-        try:
-            return cls(levels, start, width)
-        except (InputError, SkipsTheTop):  # the first from a state that is never reached, as all others were explored
-            return None
+    @property
+    def described(self) -> str:
+        phases = "1 phase" if self._block_size == 1 else f"{self._block_size:,} phases"
+        return f"QBD with {phases} above a boundary of {self._boundary_size:,} states, by logarithmic reduction"
 
     def mean(self, key: Key) -> Number | None:
         """None if the reward is no low polynomial of the level, and so has no closed-form sum."""
@@ -109,8 +187,7 @@ class Geometric:
         reader = self._levels.reader
         pairs = reader.ways_out(state)
         within = [(target, rate) for target, rate in pairs if reader.level(target) <= self._levels.cap]
-        if len(within) < len(pairs) and state not in self._top:
-            raise SkipsTheTop
+        self.skips_the_top |= len(within) < len(pairs) and state not in self._top
         return within
 
     def _repeating_moves(self) -> Blocks:
@@ -159,10 +236,6 @@ class Geometric:
             return means[:count] / total_probability
 
         return solve
-
-
-class SkipsTheTop(Exception):
-    """A low state jumps out of the boundary, past its top block."""
 
 
 def _can_always_fall(moves: dict[Phase, list[Move]]) -> bool:

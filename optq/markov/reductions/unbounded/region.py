@@ -14,11 +14,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optq.errors import InputError, shown
+from optq.markov.process.base import Process
 from optq.markov.reductions.unbounded.reader import Counts, Reader
 from optq.markov.solvers.finite import Space
 from optq.markov.states.explore import explore
 from optq.markov.states.parts import with_part
-from optq.markov.states.rewards import Reward
 from optq.progress import waiting
 
 SEARCHED_STATES = 500  # for a way back, and four more for each level of the cut
@@ -33,11 +33,6 @@ class Cut(NamedTuple):
     jump: int  # the largest rise that leaves
 
     @property
-    def tail(self) -> Reward:
-        """The reward whose mean is the probability of the edge."""
-        return [(1.0, self.edge.astype(float))]
-
-    @property
     def is_whole(self) -> bool:
         return not self.edge.any()
 
@@ -46,20 +41,25 @@ def cut_at(reader: Reader, start: Any, caps: Counts, rim: float, max_states: int
     """The edge takes in the outermost share `rim` of the way to the caps."""
     region = Region(reader, caps)
     with waiting(f"truncating at {' × '.join(f'{cap:,}' for cap in caps)}"):
-        space = Space(reader.model, *explore(region.transitions, [start], max_states, REMEDY))
+        space = Space(region, *explore(region.transitions, [start], max_states, REMEDY))
+    region.forget_search()
     counts = np.array([reader.counts(state) for state in space.states])
     if not region.rises:
         return Cut(space, caps, counts, np.zeros(len(counts), bool), 0)
     leaves = np.array([state in region.rises for state in space.states])
     far_out = (counts / caps).sum(axis=1) > 1 - rim
-    return Cut(space, caps, counts, leaves | far_out, max(region.rises.values()))
+    edge = leaves | far_out
+    region.edge.update(itertools.compress(space.states, edge))
+    return Cut(space, caps, counts, edge, max(region.rises.values()))
 
 
-class Region:
+class Region(Process):
     """A model's transitions, with those that leave the cut led back in."""
 
     def __init__(self, reader: Reader, caps: Counts) -> None:
+        super().__init__(reader.model)
         self._reader = reader
+        self.edge: set[Any] = set()
         # In whole numbers, so that rounding never decides whether a state is inside.
         self._limit = math.lcm(*caps)
         self._weights = [self._limit // cap for cap in caps]
@@ -78,6 +78,14 @@ class Region:
                 back = self._way_back(target)
                 pairs[number] = (self._pushed_back(state, target) if back is None else back, rate)
         return pairs
+
+    def forget_search(self) -> None:
+        """Frees the memory that only exploring needs."""
+        self._inside.clear()
+        self._returns.clear()
+
+    def is_on_edge(self, state: Any) -> bool:
+        return state in self.edge
 
     def _stays_inside(self, state: Any, pair: Any) -> bool:
         if pair[0] in self._inside:

@@ -25,7 +25,7 @@ FARTHEST_SCORE = 37.0  # beyond it, the normal tail underflows
 
 
 class _Rule(NamedTuple):
-    """Φ(v), Φ(−v) and the weights, as columns. It is finer and wider at a larger K, so a ladder checks it too."""
+    """Φ(v), Φ(−v) and the weights, as columns. It is finer and wider at a larger K, so growing K checks it too."""
 
     low: np.ndarray
     high: np.ndarray

@@ -1,8 +1,8 @@
 """Long-run means from the chain embedded at the moments when no timer has an age (Kendall, 1953, "Stochastic processes
 occurring in the theory of queues and their analysis by the method of the imbedded Markov chain").
 
-With ticks at the pace Λ as in ticks.py, let U be the chances of a tick that leaves the timer running, X those of one
-that drops it, and R those of its ring. A timer that starts in state s hands over to state t with the chance
+With ticks at the pace Λ as in uniformized.py, let U be the chances of a tick that leaves the timer running, X those of
+one that drops it, and R those of its ring. A timer that starts in state s hands over to state t with the chance
 
     Σₖ [P(N = k)·UᵏR + P(N > k)·UᵏX](s, t),  after spending  Σₖ P(N > k)·Uᵏ(s, j)/Λ  in state j.
 
@@ -10,16 +10,18 @@ If all the rates that race a timer are multiples of one number, then U, X and R 
 chances of N differ, so they are the terms of an ordinary chain, which has no more states than the model. A mean is the
 ratio of what is earned to the time that is spent.
 
-The sums are cut at k = K. A mean so small that the ticks beyond could show in it is left to ticks.py.
+The sums are cut at k = K. A mean so small that the ticks beyond could show in it is left to uniformized.py.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property, reduce
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from optq.answer import Answer
 from optq.markov.process.clock import frequency_of
+from optq.markov.protocols import Answers, Question
 from optq.markov.reductions.clocks.convergence import EXACT
 from optq.markov.reductions.clocks.mrgp.counts import cut_counts
 from optq.markov.reductions.clocks.mrgp.timers import FRESH, Timer, Timers
@@ -131,10 +133,10 @@ class Age(NamedTuple):
 
 
 class Embedded:
-    """The embedded chain with the sums cut at K = `size`. As a rung of a ladder, it offers what a `Space` does."""
+    """The embedded chain with the sums cut at K = `size`. It is a solver of the steady-state means."""
 
     def __init__(self, embedding: Embedding, size: int) -> None:
-        self._embedding, self._size = embedding, size
+        self._embedding, self._size, self.rewards = embedding, size, embedding.rewards
         self._untimed = np.array([race.running is None for race in embedding.races], float)
         self._ages: list[Age] = []
         self._cut: Number = 0.0  # the chance and the ticks that are left out
@@ -143,16 +145,16 @@ class Embedded:
     def stability(self) -> None:
         """A finite chain always has a long run."""
 
-    def measure(self, *_: Any) -> Callable[[Any], Number]:
-        return self._mean_of
+    def answers(self, question: Question) -> Answers:
+        return self._answer
 
-    def _mean_of(self, key: Any) -> Number:
-        """GAVE_UP for what no cut can give, and NaN for what this one cannot."""
+    def _answer(self, key: Any) -> Answer:
+        """The error is inf for what no size can give, and the value NaN for what this one cannot."""
         rings = {frequency_of(name): (run, k) for run in self._embedding.runs for k, (name, _) in enumerate(run.timer)}
-        if not self._is_affordable or (isinstance(key, Combination) and _names_any(key, rings)):
-            return GAVE_UP
+        if not self._is_affordable or (isinstance(key, Combination) and any(map(rings.__contains__, key.named_keys()))):
+            return Answer(np.nan, np.inf)
         if self._mean is None:
-            return np.nan
+            return Answer(np.nan)
         if key in rings:
             run, member = rings[key]
             earned = [(age.rings[member], age.power.sum(axis=1)) for age in self._ages if age.run is run]
@@ -163,7 +165,9 @@ class Embedded:
             largest = sum(abs(term) * np.abs(vector).max() for term, vector in reward)
         mean = self._mean(earned) / self._duration
         is_sure = self._cut * largest <= EXACT * abs(mean)
-        return where(abs(mean) < TOO_RARE * largest, GAVE_UP, where(is_sure, mean, np.nan))
+        error = where(abs(mean) >= TOO_RARE * largest, 0.0, np.inf)
+        step = f"the steady state of a finite chain with {len(self._untimed):,} states"
+        return Answer(where(is_sure, mean, np.nan), error, steps=(step,))
 
     def _follow(self, run: Run) -> bool:
         """Adds a timer's ages, unless they grow too large."""
@@ -237,8 +241,3 @@ def _long_time(time: Time) -> Number:
     if time.dist == "deterministic":
         return time.mean
     return batched(lambda time: time.quantile(np.array([1 - LONG_TIME]), np.array([LONG_TIME])), time)(0)
-
-
-def _names_any(combination: Combination, names: Any) -> bool:
-    with np.errstate(all="ignore"):
-        return bool(np.isnan(combination.earned(lambda key: np.array(np.nan if key in names else 1.0))))

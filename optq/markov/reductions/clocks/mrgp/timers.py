@@ -3,7 +3,8 @@
 Clocks that always start together, and stop together at the first ring, are one *timer*: the earliest of them.
 """
 
-from functools import reduce
+from collections import Counter
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,10 +16,6 @@ from optq.tracing.symbol import Number, Symbol
 Timer = tuple[tuple[str, int], ...]  # each of its clocks, with the copies
 FRESH = -1  # in place of the position of an earlier timer
 HEADROOM = 1e-3  # of the pace over the fastest race, so that no idle rate is 0 or made of rounding
-
-
-class Overlap(Exception):
-    """Two clocks run at once with different ages."""
 
 
 class Step(NamedTuple):
@@ -41,17 +38,23 @@ class Race(NamedTuple):
 
 
 class Timers:
-    """`timers[state]` is a `Race`. Making it raises Overlap unless the surveyed states run one timer at a time."""
+    """`timers[state]` is a `Race`. They mean nothing once `overlap` is set: two clocks run with different ages."""
 
     def __init__(self, timetable: Timetable) -> None:
         self.timetable = timetable
         self._races: dict[Any, Race] = {}
+        self.overlap = False
         states = timetable.states
         self._groups = list(dict.fromkeys(timer for timer in map(self._running, states) if len(timer) > 1))
         fastest = self._fastest(states)
         self.paces = {timer: self._pace(timer, rates) for timer, rates in fastest.items()}
         # In an unbounded model, a race that is faster in the later half may have no fastest state at all.
-        self.has_pace = not timetable.is_endless or fastest == self._fastest(states[: len(states) // 2])
+        self.has_pace = not timetable.is_infinite or fastest == self._fastest(states[: len(states) // 2])
+
+    @cached_property
+    def ages(self) -> Counter[int]:
+        """How many states keep each number of ages."""
+        return Counter(len(self[state].timers) for state in self.timetable.states)
 
     def __getitem__(self, state: Any) -> Race:
         if state not in self._races:
@@ -83,8 +86,7 @@ class Timers:
         running = [timing.clocks[name] for name, _ in self._running(state)]
         if not running:
             return Race(timers, None, 0.0, moves, [], 0.0)
-        if len({identity(setting.speed) for setting in running}) > 1:
-            raise Overlap
+        self.overlap |= len({identity(setting.speed) for setting in running}) > 1
         rings = [
             # Only one copy has rung, so a clock with more does not start afresh as a whole.
             [
@@ -105,14 +107,17 @@ class Timers:
             if not kept:
                 continue
             if len(kept) < len(timer) or timer not in following or (rang and position == 0):
-                raise Overlap
-            carried[following.index(timer)] = position
+                self.overlap = True
+            else:
+                carried[following.index(timer)] = position
         return Step(target, rate, tuple(carried))
 
     def _fastest(self, states: list[Any]) -> dict[Timer, dict[Any, Any]]:
         """For each timer, the largest multiple of each term that races it. Plain numbers have the term None."""
         fastest: dict[Timer, dict[Any, Any]] = {}
         for race in map(self.__getitem__, states):
+            if self.overlap:
+                break
             if race.running is not None:
                 rates = fastest.setdefault(race.timers[race.running], {})
                 term = (

@@ -8,16 +8,19 @@ keeps its k. counts.py has those numbers, and says what stands for the ticks bey
 """
 
 from collections.abc import Iterator
+from functools import reduce
 from typing import Any
+
+import numpy as np
 
 from optq.errors import AccuracyError, shown
 from optq.markov.reductions.clocks.expansion import Aged, Expansion
 from optq.markov.reductions.clocks.mrgp.counts import Counts, tick_counts
-from optq.markov.reductions.clocks.mrgp.timers import FRESH, Overlap, Race, Step, Timer, Timers
+from optq.markov.reductions.clocks.mrgp.timers import FRESH, Race, Step, Timer, Timers
 from optq.tracing.symbol import Number, Symbol
 
 
-class Ticked(Expansion):
+class Uniformized(Expansion):
     """A state has an age for each of its timers: the ticks so far, or from `size` on a branch of the tail."""
 
     def __init__(self, timers: Timers, size: int) -> None:
@@ -65,15 +68,24 @@ class Ticked(Expansion):
 
     def _race(self, state: Any) -> Race:
         """An unbounded model was surveyed only near its start, so each further state must be seen to fit."""
-        try:
-            race = self._timers[state]
-        except Overlap:
-            raise _changes_far_up(state) from None
+        race = self._timers[state]
+        if self._timers.overlap:
+            raise _changes_far_up(state)
         if race.running is not None:
             pace = self._timers.paces.get(race.timers[0])
             if pace is None or (Symbol not in (type(pace), type(race.racing)) and race.racing > pace):
                 raise _changes_far_up(state)
         return race
+
+
+def ticks_needed(timers: Timers, deviations: float) -> Number:
+    """The mean number of ticks and so many standard deviations more, for the timer that needs the most."""
+    needs = []
+    for timer, pace in timers.paces.items():
+        times = [timers.timetable.times[name] for name, _ in timer]
+        reaches = [pace * t.mean + deviations * np.sqrt(pace * t.mean + pace * pace * t.variance()) for t in times]
+        needs.append(reduce(np.minimum, reaches))
+    return reduce(np.maximum, needs, 0.0) + 2
 
 
 def _after(step: Step, ages: tuple[int, ...]) -> Aged:

@@ -1,0 +1,229 @@
+"""The planner: lists the routes from a process to its answers, cheapest first, and takes the first that is accurate.
+
+    a finite chain                  is solved as it is
+    one unbounded count             QBD, truncation
+    several                         truncation
+    clocks                          phase-type expansion, the exact methods for an MRGP, the approximations
+
+A reduction of the clocks gives a process that has only rates, which is planned in its turn.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache, cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from optq.answer import WORST_ERROR, Answer, Kind, Obstacle
+from optq.errors import AccuracyError, OptqError, notice
+from optq.markov.process.base import Process, with_one_start
+from optq.markov.process.timetable import Timetable
+from optq.markov.protocols import LOAD, STEADY, Answers, Question, Reduction, Solver
+from optq.markov.reductions.clocks import routes
+from optq.markov.reductions.clocks.exponential import WithExponentialTimes
+from optq.markov.reductions.clocks.survey import Clocks
+from optq.markov.reductions.clocks.truncated import TruncatedMrgp
+from optq.markov.reductions.unbounded.counts import survey
+from optq.markov.reductions.unbounded.qbd import Qbd
+from optq.markov.reductions.unbounded.queue import InfiniteQueue
+from optq.markov.reductions.unbounded.reader import Reader
+from optq.markov.reductions.unbounded.truncation import Cuts, Truncation, Unbounded
+from optq.markov.solvers.finite import Space
+from optq.markov.states.explore import TooManyStates, explore
+from optq.markov.states.rewards import Rewards
+from optq.model import FULL_LOAD, Stability
+from optq.refinement import Refinement, Trial, Verdict, refine
+from optq.tracing.symbol import Graph, Number, where
+
+REMEDY = (
+    "Ask for other measures or another time, use fewer copies or phases, or give the clocks that matter least "
+    "exponential or Erlang times, which are solved exactly."
+)
+
+
+class TooLarge(TooManyStates, AccuracyError):
+    """A count of its states rules out every route."""
+
+
+def solver_for(process: Process) -> Solver:
+    """For any process. With exponential times in place of its clocks, it shows its states, rewards and clocks."""
+    exponential = WithExponentialTimes(process)
+    of_rates = _solver_for_rates(exponential)
+    if process.unbounded:
+        of_rates.rewards  # noqa: B018  (which looks far up the queue, where a clock may first appear)
+    exponential.expect_no_more_clocks()
+    if not process.reading.has_clocks:
+        return of_rates
+    unbounded = of_rates.unbounded if isinstance(of_rates, _UnboundedPlan) else None
+    timetable = Timetable(process, height=2 * max(unbounded.first_caps) if isinstance(unbounded, InfiniteQueue) else 0)
+    timetable.times.update(exponential.timetable.times)
+    return _ClocksPlan(Clocks(timetable, of_rates.rewards, _solver_for_rates), unbounded)
+
+
+def _solver_for_rates(process: Process) -> Solver:
+    process = with_one_start(process)
+    start = process.start()
+    if not process.unbounded:
+        return Space(process, *explore(process.transitions, [start]))
+    found = survey(Reader(process), start)
+    if len(found.counts) > 1 or (not found.counts and found.dimension > 1):
+        # These need SciPy, which is slow to import.
+        from optq.markov.reductions.unbounded.growth import NetworkCuts
+        from optq.markov.reductions.unbounded.network import Network
+
+        network = Network(process, start, found)
+        return _UnboundedPlan(process, network, [Truncation(partial(NetworkCuts, network))])
+    queue = InfiniteQueue(process, start, found.counts[0].path if found.counts else None)
+    if (first := queue.cut((queue.cap,))).is_whole:
+        return first.space
+    return _UnboundedPlan(process, queue, [Qbd(queue), Truncation(partial(Cuts, queue))])
+
+
+class Plan:
+    """Routes in a row. On floats, an answer tells which were passed over, and why."""
+
+    def __init__(self, process: Process, routes: Sequence[Reduction]) -> None:
+        self._process, self._routes = process, routes
+
+    def stability(self) -> Stability | None:
+        return None
+
+    def routes(self, question: Question) -> Sequence[Reduction]:
+        return self._routes
+
+    def answers(self, question: Question) -> Answers:
+        graph = self._process.reading.graph(question.time)
+        by_route: Any = cache(lambda route: route.answers(question))
+        if graph is None:
+            return partial(self._on_floats, question, by_route)
+        choices = cache(partial(self._choice, question, graph, by_route))
+        return partial(self._in_trace, question, by_route, choices)
+
+    def _on_floats(self, question: Question, by_route: Callable[[Reduction], Answers], key: Any) -> Answer:
+        passed_over: list[Obstacle] = []
+        tried: list[Obstacle] = []
+        for route in self.routes(question):
+            if reason := route.obstacle(question, key):
+                passed_over.append(Obstacle(route.name, reason))
+                continue
+            answer = by_route(route)(key)
+            if route.is_decisive or not answer.failure:
+                return replace(answer, passed_over=(*passed_over, *answer.passed_over))
+            passed_over.append(Obstacle(route.name, str(answer.failure)))
+            tried.append(passed_over[-1])
+        return Answer.failed(self._refusal(key, passed_over, tried), tuple(passed_over))
+
+    def _in_trace(
+        self, question: Question, by_route: Callable[[Reduction], Answers], choices: Callable[..., Any], key: Any
+    ) -> Answer:
+        applying: list[Reduction] = []
+        passed_over: list[Obstacle] = []
+        for route in self.routes(question):
+            if reason := route.obstacle(question, key):
+                passed_over.append(Obstacle(route.name, reason))
+                continue
+            applying.append(route)
+            if route.is_decisive:
+                break
+        if not applying:
+            return Answer.failed(self._refusal(key, passed_over, []), tuple(passed_over))
+        first = by_route(applying[0])(key)
+        if applying[0].is_decisive:  # nothing is put around it, so a proof can see what it computes
+            return first
+        value, error, _ = choices(tuple(applying), question.needs_stability(key), first.kind)(key)
+        return replace(first, value=value, error=error)
+
+    def _choice(
+        self,
+        question: Question,
+        graph: Graph,
+        by_route: Callable[[Reduction], Answers],
+        applying: tuple[Reduction, ...],
+        needs_stability: bool,
+        promised: Kind,
+    ) -> Any:
+        stability = self.stability() if needs_stability else None
+        start = where(stability.load < FULL_LOAD, 0.0, np.nan) if stability else 0.0
+        return refine(_FirstAccurate([partial(by_route, route) for route in applying], start, promised), graph)
+
+    def _refusal(self, key: Any, passed_over: list[Obstacle], tried: list[Obstacle]) -> OptqError:
+        """It gives the reasons of the routes that were tried, or else that of the last."""
+        if key is LOAD:
+            what = "The queue's utilisation"
+        else:
+            what = f"'{key}'" if isinstance(key, str) and " " not in key else "A measure"
+        reasons = "; ".join(dict.fromkeys(obstacle.reason.rstrip(".") for obstacle in tried or passed_over[-1:]))
+        return (AccuracyError if tried else TooLarge)(f"{what} cannot be had to {WORST_ERROR:g}: {reasons}. {REMEDY}")
+
+
+class _FirstAccurate(Refinement):
+    """In a trace, each design goes through the routes that apply. It warns if they do less than the first promised."""
+
+    def __init__(self, answers: Sequence[Callable[[], Answers]], start: Number, promised: Kind) -> None:
+        self._answers, self.count, self.hints = answers, len(answers), [start]
+        self._has_warned_of_error = promised is not Kind.EXACT
+        self._has_warned_of_zero = False
+
+    def trial(self, size: int, key: Any) -> list[Number]:
+        answer = self._answers[size]()(key)
+        return [answer.value, answer.error, answer.error < np.inf]
+
+    def judge(self, trials: list[Trial], keys: list[Any], hints: np.ndarray) -> Verdict:
+        verdict = super().judge(trials, keys, hints)
+        is_measure = np.array([key is not LOAD for key in keys])[:, None]
+        errors = np.where(is_measure & (verdict.error < np.inf), verdict.error, 0.0)
+        if not self._has_warned_of_error and errors.any():
+            self._has_warned_of_error = True
+            notice(
+                "For some designs: This is an approximation, since the exact expansion would be too large. Its "
+                f"estimated relative error is at most {WORST_ERROR:g}."
+            )
+        worst = errors[errors > WORST_ERROR * abs(verdict.value)].max(initial=0.0)
+        if worst and not self._has_warned_of_zero:
+            self._has_warned_of_zero = True
+            notice(
+                f"For some designs a measure is all but 0. It may then have no right digit, and be off by {worst:.0e}."
+            )
+        return verdict
+
+
+class _UnboundedPlan(Plan):
+    def __init__(self, process: Process, unbounded: Unbounded, routes: Sequence[Reduction]) -> None:
+        super().__init__(process, routes)
+        self.unbounded = unbounded
+
+    @property
+    def rewards(self) -> Rewards:
+        return self.unbounded.rewards
+
+    def stability(self) -> Stability | None:
+        return self.unbounded.stability()
+
+
+class _ClocksPlan(Plan):
+    """`exponential` is the model with exponential times, if it is unbounded."""
+
+    def __init__(self, clocks: Clocks, exponential: Unbounded | None = None, exact_only: bool = False) -> None:
+        self.rewards, self._exponential = clocks.rewards, exponential
+        exact: list[Reduction] = [routes.PhaseType(clocks)]
+        self._approximations: list[Reduction] = []
+        if exact_only and clocks.general:
+            exact.append(routes.Uniformization(clocks))
+        elif clocks.general:
+            exact += [routes.EmbeddedChain(clocks), routes.Uniformization(clocks)]
+            if exponential:
+                exact.append(TruncatedMrgp(clocks, exponential, partial(_ClocksPlan, exact_only=True)))
+            self._approximations = [routes.Insensitivity(clocks), routes.CoxianFits(clocks), routes.Smoothing(clocks)]
+        super().__init__(clocks.timetable.process, exact)
+
+    def routes(self, question: Question) -> Sequence[Reduction]:
+        return [*self._routes, *(self._approximations if question.is_steady else reversed(self._approximations[1:]))]
+
+    def stability(self) -> Stability | None:
+        return self._stability
+
+    @cached_property
+    def _stability(self) -> Stability | None:
+        found = self._exponential.stability() if self._exponential else None
+        return found and Stability(self.answers(STEADY)(LOAD).required(), found.condition)
