@@ -83,7 +83,7 @@ def ask(case, question, method="auto"):
     """A question about every measure names none, so that optq may leave some out."""
     named = None if question.measures == MEASURES else list(question.measures)
     began = time.process_time()
-    with warnings.catch_warnings(record=True, action="always") as notices:
+    with warnings.catch_warnings(action="ignore", category=optq.Notice):
         try:
             found = model_of(case.station, case.tails).solve(measures=named, method=method, **question.when)
         except optq.AccuracyError as error:
@@ -93,10 +93,10 @@ def ask(case, question, method="auto"):
     seconds = time.process_time() - began
     left_out = [name for name in question.measures if name not in found]
     refusal = f"Left out: {', '.join(left_out)}." if left_out else ""
-    return read_answer(found, question.measures, notices)._replace(seconds=seconds, refusal=refusal)
+    return read_answer(found, question.measures)._replace(seconds=seconds, refusal=refusal)
 
 
-def read_answer(found, measures, notices=()):
+def read_answer(found, measures):
     """A measure that has an interval is judged by that alone."""
     values = {name: float(found[name]) for name in measures if name in found}
     stated, intervals = found.errors, getattr(found, "intervals", {})

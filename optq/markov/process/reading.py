@@ -21,6 +21,7 @@ from optq.tracing.symbol import Graph, Number, Symbol, graph_in, graph_of, holds
 ROUNDING = 1e-9  # by which chances may miss a sum of 1
 STEP_ROUNDING = 1e-12  # by which the chances of one step may exceed 1
 RATE_ROUNDING = 1e-15  # of the largest rate out of a state
+LONGEST_GUESSED_LOOP = 50_000  # a product of two counts that is larger is not taken for the length of a loop
 USUAL_TRANSITIONS = 32  # only a state with more is suspected of having infinitely many
 
 
@@ -41,7 +42,7 @@ class Reading(Process):
         self.unbounded = model.defines("level")
         self.in_steps = model._in_steps
         self.has_clocks = False
-        self.batches = InfiniteBatches(self._total_level if self.unbounded else None, lambda: self.landmarks)
+        self.batches = InfiniteBatches(self._total_level if self.unbounded else None, self._loop_lengths)
         self.high_levels = HighLevels(model, self.batches)
         with user_code("start()"):
             self.starts = _read_start(model.start())
@@ -73,6 +74,9 @@ class Reading(Process):
     def graph(self, time: Number = None) -> Graph | None:
         """The graph being traced, or None if the time and all the model's parameters are floats."""
         return graph_in((time, self.model)) or graph_of(reals(self._attributes()))
+
+    def _loop_lengths(self) -> set[int]:
+        return landmarks(self.model, self._attributes(), LONGEST_GUESSED_LOOP)
 
     def _attributes(self) -> list[Any]:
         names = dict.fromkeys([*self.model.fields(), *getattr(self.model, "__dict__", ())])

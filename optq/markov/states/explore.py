@@ -20,6 +20,7 @@ Transitions = Callable[[Any], Any]
 
 BOUND_IT = "Bound it in transitions(), use smaller counts, or for an infinite queue define level(state)."
 REPORT_EVERY = 10_000  # states
+MANY_TERMS, LAST_TERMS = 1_000, 8  # with so many, each state has terms of its own, and the last few are looked at
 SAMPLED_STATES = 5_000
 
 
@@ -120,6 +121,7 @@ def explore(
                 )
             if source % REPORT_EVERY == 0:
                 wait.detail = f"{len(states):,} states"
+                _refuse_runaway_trace(terms)
     del index
     if tally := _tally.get():
         tally.states += len(states)
@@ -132,6 +134,16 @@ def explore(
         drawn_start=states[0] is DRAW,
     )
     return Explored(states, chain, terms)
+
+
+def _refuse_runaway_trace(terms: Terms) -> None:
+    """A rate such as `numpy.maximum(room - n, 0)` ends a chain on floats. As a symbol it is never seen to be 0."""
+    if len(terms.values) < MANY_TERMS:
+        return
+    for term in terms.values[-LAST_TERMS:]:
+        graph = term.graph
+        if graph.pilot is not None and term.factor * graph.at_pilot(term.node, "") <= 0:
+            graph.refuse("has a real parameter that decides where its states end")
 
 
 def require_same(state: Any, equal: Any) -> None:

@@ -5,6 +5,7 @@ in the code, so this reads both: the second from the constants of the compiled f
 look. It never enters a result, and a wrong one costs a probe.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -19,14 +20,16 @@ NESTING = 3  # of tables and objects within one another
 MAX_ITEMS = 100  # a longer table holds data, and no thresholds
 
 
-def landmarks(model: Any, values: list[Any]) -> set[int]:
+def landmarks(model: Any, values: list[Any], largest_product: float = math.inf) -> set[int]:
     """The whole numbers in a model's code and in its parameters' `values`, with the sums and products of its counts."""
     members = [member for base in type(model).__mro__ if _is_users(base) for member in vars(base).values()]
     found = set(_whole_numbers([*values, *members]))
     counts = {value for value in values if type(value) is int}
     for count in counts:
         for other in counts | SMALL_MULTIPLES:
-            found |= {count + other, count * other}
+            found.add(count + other)
+            if count * other <= largest_product:
+                found.add(count * other)
     return found
 
 

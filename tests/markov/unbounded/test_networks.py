@@ -114,7 +114,7 @@ def test_each_count_is_truncated_as_far_as_its_own_tail_needs():
 )
 @pytest.mark.parametrize("model", [Line, SummedLine])
 def test_an_overloaded_station_is_named_even_if_no_measure_concerns_it(model, rates, name):
-    with pytest.raises(optq.UnstableError, match=f"when {name} is long"):
+    with pytest.raises(optq.UnstableError, match=f"the utilisation of {name} is"):
         model(rates).solve(measures=["first"])
 
 
@@ -263,7 +263,7 @@ def test_a_named_count_and_a_bounded_one():
             return {"buffer": state.buffer}
 
     assert Plant(5).solve()["buffer"] == pytest.approx(np.average(range(51), weights=2.0 ** np.arange(51)), rel=1e-10)
-    with pytest.raises(optq.UnstableError, match="when 'packing' is long"):
+    with pytest.raises(optq.UnstableError, match="the utilisation of 'packing' is"):
         Plant(0.9).solve()
 
 
