@@ -206,7 +206,7 @@ def _kept_fresh(model: MarkovModel) -> Iterator[None]:
 
 def _read_step(method: str, step: float | None, has_no_use: bool) -> float | None:
     with at_key("method"):
-        fixed_step = read_word(method, {"auto": False, "uniformization": False, "rk4": True})
+        fixed_step = read_word(method, {"auto": False, "numerical": False, "uniformization": False, "rk4": True})
     if not fixed_step and step is None:
         return None
     if not fixed_step or step is None or has_no_use:

@@ -36,9 +36,8 @@ class Explanation(Presented):
             failure = str(answer.failure) if answer.failure and not answer.passed_over else ""
             steps = list(answer.steps or ([] if answer.failure else [OWN_FORMULAS]))
             route = Route(str(answer.kind), {}, steps, dict(answer.passed_over), failure)
-            routes.setdefault((answer.kind, answer.steps, answer.passed_over, failure), route).errors[name] = (
-                answer.error
-            )
+            way = (answer.kind, answer.steps, answer.passed_over, failure)
+            routes.setdefault(way, route).errors[name] = answer.error
         return cls(list(routes.values()), stability)
 
     def tables(self) -> list[Table]:
