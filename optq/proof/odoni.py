@@ -168,7 +168,8 @@ class Odoni:
         shares = error_by_side / (error_by_side.sum(axis=0) + UNDERFLOW)
         found = []
         for [gain], gain_slopes, (above, below) in zip(centre.gains, derivative.gains, upper_bounds):
-            error = (above + below) / 2 + self.rounding * (np.abs(above) + np.abs(below) + np.abs(gain))
+            # With two gains the ends may cross, one gain making up for the other. Both ends lie within the error.
+            error = np.abs(above + below) / 2 + self.rounding * (np.abs(above) + np.abs(below) + np.abs(gain))
             anything = EVERYTHING * np.ones(self.boxes)
             undefined = np.array([NOWHERE])
             found.append(settled(gain + (above - below) / 2, gain_slopes, error, anything, shares * error, undefined))

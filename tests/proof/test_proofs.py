@@ -452,16 +452,16 @@ def test_discrete_time():
 # Where there is no proof.
 
 
-def test_a_level_that_no_probe_sees():
+def test_levels_that_are_not_shown_to_repeat():
     @dataclass(frozen=True)
     class Odd(Queue):
         def transitions(self, n):
             yield n + 1, self.arrival
             if n:
-                yield n - 1, self.service * (0.5 if n * n == 98_765**2 else 1)
+                yield n - 1, self.service * (0.5 if n in {98_765} else 1)
 
     result, notes = unproven(optq.Problem(Odd, {"service": (1.5, 5)}, "length + service"))
-    assert result.bound is None and "behave alike" in notes
+    assert result.bound is None and "levels are not shown to repeat" in notes
 
 
 def careful(x):
