@@ -57,10 +57,13 @@ class Refinement:
     def judge(self, trials: list[Trial], keys: list[Any], hints: np.ndarray) -> Verdict:
         """After the last of `trials`. `hints` has a column for each design."""
         value, error, is_enough = trials[-1].numbers[:3]
-        return Verdict(value, np.where((is_enough == 1) & (error >= 0), error, np.inf), is_enough == 1)
+        is_final = is_enough == 1
+        return Verdict(value, np.where(is_final, np.fmin(error, np.inf), np.inf), is_final)
 
     def first(self, hints: np.ndarray) -> Mapping[Size, Designs]:
         starts = hints[0]
+        if not starts.any():
+            return {0: np.arange(len(starts))}
         return {int(size): np.flatnonzero(starts == size) for size in np.unique(starts[starts < self.count])}
 
     def following(self, trial: Trial, is_open: np.ndarray, hints: np.ndarray) -> Mapping[Size, Designs]:
@@ -106,12 +109,13 @@ def _traced(refinement: Refinement, graph: Graph, wanted: list[tuple[Any, str]])
         inputs, hints = columns[: len(graph.inputs)], columns[len(graph.inputs) :]
 
         def solve(size: Size, designs: Designs) -> tuple[np.ndarray, np.ndarray]:
-            found = program(size).run(inputs[:, designs])
+            found = program(size).run(inputs.take(designs, 1))
             return found[:-1].reshape(len(keys), -1, len(designs)).swapaxes(0, 1), np.isnan(found[-1])
 
         values, errors, _ = _loop(refinement, keys, hints, solve)
-        values[:, (errors[required] == np.inf).any(axis=0)] = GAVE_UP
-        return np.concatenate((values, errors))[rows]
+        if len(keys) > 1:
+            values[:, (errors[required] == np.inf).any(axis=0)] = GAVE_UP
+        return np.concatenate((values, errors)).take(rows, 0)
 
     return run
 
@@ -145,12 +149,14 @@ def _loop(
 
         verdict = refinement.judge(trials, keys, hints)
         is_taken = is_open & was_tried  # a larger size overrules an acceptable value from a smaller one
-        np.copyto(values, np.where(verdict.error < np.inf, verdict.value, GAVE_UP), where=is_taken)
+        np.copyto(values, verdict.value, where=is_taken)
         np.copyto(errors, verdict.error, where=is_taken)
-        is_open &= ~(was_tried & verdict.is_final)
-        goes_on = is_open & was_tried
+        goes_on = is_taken & ~verdict.is_final
+        np.copyto(is_open, goes_on, where=was_tried)
         if goes_on.any():
             for larger, moving in refinement.following(trials[-1], goes_on, hints).items():
                 waiting[larger] = np.append(waiting[larger], moving) if larger in waiting else moving
-    values[:, has_failed] = errors[:, has_failed] = np.nan
+    values[errors == np.inf] = GAVE_UP
+    if has_failed.any():
+        values[:, has_failed] = errors[:, has_failed] = np.nan
     return values, errors, trials[-1] if trials else None
