@@ -15,6 +15,7 @@ from typing import Any, NoReturn
 
 import numpy as np
 
+from optq.tracing.introspection import frames
 from optq.tracing.symbol import Number, Symbol
 
 HIGHEST_POWER = 8
@@ -92,6 +93,13 @@ class Polynomial(OfLevel):
     def __init__(self, run: Run, coefficients: Sequence[Number] = (0, 1)) -> None:
         super().__init__(run)
         self.coefficients = coefficients
+
+    @property  # type: ignore[misc]
+    def __class__(self) -> type:
+        """`isinstance` asks for this. To all code but optq's own, a polynomial is the number that it stands for."""
+        if frames.is_optq(frames.caller()):
+            return Polynomial
+        return int if all(isinstance(number, int) for number in self.coefficients) else float
 
     def sign(self) -> int:
         """Its sign at high levels. Where that depends on the design, the trace branches."""

@@ -29,6 +29,11 @@ class OnEdge:
     key: Hashable = EVERYWHERE
 
 
+def keys_in(key: Any) -> list[Any]:
+    """The rewards that a combination is made of, or else the one reward."""
+    return key.named_keys() if isinstance(key, Combination) else [key]
+
+
 class Rewards:
     """What each of some states earns. A name that a state leaves out is 0 there."""
 

@@ -129,3 +129,42 @@ def test_a_threshold_in_a_helper_function():
                 yield n - 1, speed(n)
 
     assert Trap().solve()["mean"] == pytest.approx(closed_at + 1, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("rewards", "cost", "levels"),
+    [
+        (lambda n: {("p", n // 5): 1}, "p(30)", range(150, 155)),
+        (lambda n: {("p", n // 5): 1}, "p(30) - p(40)", range(150, 155)),
+        (lambda n: {("p", n - 150): 1, "parity": n % 2}, "p(0) - 0 * parity", [150]),
+        (lambda n: {"band": n // 5 == 30}, "band", range(150, 155)),
+        (lambda n: {"band": n % 200 == 150}, "band", [150]),
+    ],
+)
+def test_a_reward_that_is_earned_only_between_the_probes(rewards, cost, levels):
+    class Far(Queue):
+        def rewards(self, n):
+            return rewards(n)
+
+    problem = optq.Problem(Far(1, 2), {"service_rate": (1.5, 3)}, cost)
+    right = pytest.approx(sum(0.5 ** (n + 1) for n in levels), rel=1e-9, abs=0)
+    assert problem([2.0]) == right
+    assert problem.solve({"service_rate": 2}).cost == right
+
+
+def test_the_level_is_an_int_to_the_models_code():
+    def slowness(n):
+        return 2 if isinstance(n, int) and 150 < n < 155 else 1
+
+    class Banded(Queue):
+        def transitions(self, n):
+            yield n + 1, 0.98
+            if n:
+                yield n - 1, 1 / slowness(n)
+
+        def rewards(self, n):
+            return {"mean": n}
+
+    weights = list(itertools.accumulate(range(1, 3000), lambda weight, n: weight * 0.98 * slowness(n), initial=1))
+    mean = sum(n * weight for n, weight in enumerate(weights)) / sum(weights)
+    assert Banded().solve()["mean"] == pytest.approx(mean, rel=1e-9)

@@ -46,6 +46,8 @@ class Beyond(Protocol):
 
     def rewards_near(self, cut: Cut) -> Rewards | None: ...
 
+    def may_earn_beyond(self, cut: Cut, key: Any) -> bool: ...
+
     def fails_beyond(self, cut: Cut) -> bool: ...
 
 
@@ -100,7 +102,7 @@ class EdgeTest:
 
     def _holds_reward(self, key: Key, value: Number, tail: Number) -> Number:
         if not any(vector.any() for _, vector in self.cut.space.rewards[key]):
-            is_earned_beyond = min(self.cut.caps) <= number_in(key) or self._beyond.rewards.ever(key)
+            is_earned_beyond = min(self.cut.caps) <= number_in(key) or self._beyond.may_earn_beyond(self.cut, key)
             return tail < NOTHING if is_earned_beyond else True
         at_stake = _at_most(self._so_far(OnEdge(key)))
         if self._rewards_near:

@@ -57,6 +57,9 @@ class Network:
         states = self._probed_states([NEAR * cap for cap in cut.caps])
         return Rewards(self.reader.model, states) if states else None
 
+    def may_earn_beyond(self, cut: Cut, key: Any) -> bool:
+        return self.rewards.ever(key)
+
     def fails_beyond(self, cut: Cut) -> bool:
         if not self._lattice.axes:
             return bool(cut.space.rewards.up.all()) and 2 * max(self.reader.landmarks, default=0) > min(cut.caps)

@@ -28,9 +28,8 @@ from optq.markov.solvers.logarithmic_reduction import DOWN, UP, Blocks, excursio
 from optq.markov.solvers.steady.long_run import long_run, warn_of_classes
 from optq.markov.states.chain import Chain, Weights
 from optq.markov.states.explore import explore
-from optq.markov.states.rewards import Reward, Rewards
+from optq.markov.states.rewards import Reward, Rewards, keys_in
 from optq.measures import Key
-from optq.tracing.cancellation import Combination
 from optq.tracing.symbol import Batch, Number
 
 MAX_BLOCK = 400  # states; the work grows as the cube of this
@@ -62,7 +61,7 @@ class Qbd:
         if reason := _obstacle(levels):
             return reason
         rewards = levels.high_rewards
-        if any(rewards.degree(named) >= POWERS for named in _keys_in(key)):
+        if any(rewards.degree(named) >= POWERS for named in keys_in(key)):
             return "the reward is not shown to be a polynomial of low degree in the level"
         if max(rewards.thresholds, default=0) * len(levels.phases) > MAX_CHECKED:
             return f"a reward changes as far up as level {max(rewards.thresholds):,}"
@@ -86,7 +85,7 @@ class Qbd:
     def _summed(self, key: Any) -> Answer | None:
         levels = self._queue.levels
         assert levels is not None
-        least_cap = max(levels.high_rewards.last_level(named) for named in _keys_in(key))
+        least_cap = max(levels.high_rewards.last_level(named) for named in keys_in(key))
         states = len(self._queue.cut((levels.cap,)).edge)
         for factor in BOUNDARY_RAISES:
             if factor > 1 and factor * states > MAX_BOUNDARY:
@@ -113,10 +112,6 @@ def _obstacle(levels: Levels) -> str | None:
 
 def _longest_jump(levels: Levels) -> int:
     return max([1, *(abs(move.rise) for behaviour in levels.probes[levels.cap] for move in behaviour.moves)])
-
-
-def _keys_in(key: Any) -> list[Key]:
-    return key.named_keys() if isinstance(key, Combination) else [key]
 
 
 class LevelMeans(NamedTuple):

@@ -15,7 +15,7 @@ from optq.markov.reductions.unbounded.levels import FAR, SPREAD, Levels
 from optq.markov.reductions.unbounded.reader import Counts, Reader
 from optq.markov.reductions.unbounded.region import Cut, cut_at
 from optq.markov.states.parts import Path
-from optq.markov.states.rewards import Rewards
+from optq.markov.states.rewards import Rewards, keys_in
 from optq.model import FULL_LOAD, Stability
 from optq.tracing.symbol import Number
 
@@ -78,6 +78,15 @@ class InfiniteQueue:
         (cap,) = cut.caps
         states = list(self.levels.probed_states(cap, NEAR * cap)) if self.levels else []
         return Rewards(self.reader.model, states) if states else None
+
+    def may_earn_beyond(self, cut: Cut, key: Any) -> bool:
+        """A reward such as `n // 10 == 15`, or one with the key ("p", n // 2), can lie between the probes."""
+        if self.rewards.ever(key):
+            return True
+        if not self.levels or self.levels.high_rewards.rows is None:
+            return False
+        high, (cap,) = self.levels.high_rewards, cut.caps
+        return any(high.degree(named) == np.inf or high.last_level(named) > cap for named in keys_in(key))
 
     def fails_beyond(self, cut: Cut) -> bool:
         (cap,) = cut.caps
