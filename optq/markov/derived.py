@@ -88,13 +88,16 @@ def _derived(model: Any, means: Measures, given: Callable[[Key], Number]) -> Mea
 def _change(
     model: Any, means: Measures, given: Callable[[Key], Number], moved: Key, mean: Answer, key: Key, value: Number
 ) -> float:
-    """How far a derived measure moves when one mean moves by its error. In a trace that is not known, and is NaN."""
+    """How far a derived measure moves when one mean moves either way by its error. In a trace it is unknown: NaN."""
     if Symbol in (type(value), type(mean.value)):
         return np.nan if type(value) is Symbol else 0.0
 
     def with_shift(shift: float) -> float:
         return _derived(model, means, lambda name: given(name) + shift if name == moved else given(name))[key]
 
-    toward_zero = -np.sign(mean.value) * min(mean.error, abs(mean.value))  # so that a chance stays one
-    change = abs(with_shift(toward_zero or mean.error) - with_shift(0.0))
-    return 0.0 if np.isnan(change) else float(change)
+    size, sign = abs(mean.value), -1.0 if mean.value < 0 else 1.0
+    inward = min(mean.error, size)
+    outward = min(mean.error, 1 - size) if size <= 1 else mean.error  # so that a chance stays one
+    unmoved = with_shift(0.0)
+    changes = [abs(with_shift(sign * shift) - unmoved) for shift in (-inward, outward)]
+    return float(max((change for change in changes if not np.isnan(change)), default=0.0))

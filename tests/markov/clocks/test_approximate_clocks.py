@@ -192,3 +192,30 @@ def test_a_measure_that_is_all_but_0_states_its_absolute_error():
         found = Life().solve(at=30, measures="p_new")["p_new"]
     stated = float(str(notices[-1].message).rpartition(" ")[2].rstrip("."))
     assert abs(found - np.exp(-(3**2.5))) <= stated < 1e-6
+
+
+def test_a_derived_measure_has_an_error_on_either_side_of_a_kink():
+    class Crew(optq.MarkovModel):
+        limit = 0.0
+
+        def start(self):
+            return 0
+
+        def transitions(self, jobs):
+            if jobs < 4:
+                yield jobs + 1, 1.0
+            if jobs:
+                yield jobs - 1, optq.Clock("job", optq.Time.of("weibull", mean=1, shape=1.7), copies=min(jobs, 2))
+
+        def rewards(self, jobs):
+            return {"jobs": jobs}
+
+        def derived(self, measures):
+            return {"excess": max(measures["jobs"] - self.limit, 0)}
+
+    with pytest.warns(optq.Notice, match="approximation"):
+        first = Crew().solve()
+        Crew.limit = first["jobs"]
+        found = Crew().solve()
+    assert found.errors["excess"] == pytest.approx(first.errors["jobs"])
+    assert found.errors["excess"] > 1e-6

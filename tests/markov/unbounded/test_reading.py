@@ -135,6 +135,7 @@ def test_a_threshold_in_a_helper_function():
     ("rewards", "cost", "levels"),
     [
         (lambda n: {("p", n // 5): 1}, "p(30)", range(150, 155)),
+        (lambda n: {("p", int(n / 10)): 1}, "p(17)", range(170, 180)),
         (lambda n: {("p", n // 5): 1}, "p(30) - p(40)", range(150, 155)),
         (lambda n: {("p", n - 150): 1, "parity": n % 2}, "p(0) - 0 * parity", [150]),
         (lambda n: {"band": n // 5 == 30}, "band", range(150, 155)),
@@ -168,3 +169,26 @@ def test_the_level_is_an_int_to_the_models_code():
     weights = list(itertools.accumulate(range(1, 3000), lambda weight, n: weight * 0.98 * slowness(n), initial=1))
     mean = sum(n * weight for n, weight in enumerate(weights)) / sum(weights)
     assert Banded().solve()["mean"] == pytest.approx(mean, rel=1e-9)
+
+
+def test_rewards_that_are_named_only_on_a_band_of_levels():
+    class Named(Queue):
+        def rewards(self, n):
+            return {f"p{n}": 1, ("above", n - 60): 1} if n < 200 else {}
+
+    assert Named(1, 2).solve(measures=["p50"])["p50"] == pytest.approx(0.5**51, rel=1e-9, abs=0)
+    late = Named(1, 2).solve(at=2000, measures=[("above", 20)])
+    assert late["above", 20] == pytest.approx(0.5**81, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("load", [0.5, 1.2])
+def test_a_failure_that_lies_between_the_probes(load):
+    class Fragile(Queue):
+        def is_up(self, n):
+            return n // 5 != 30
+
+    times_to_rise = itertools.accumulate(range(150), lambda time, _: (1 + time) / load, initial=0)
+    assert Fragile(load, 1).solve(measures=["mttf"])["mttf"] == pytest.approx(sum(times_to_rise), rel=1e-9)
+    if load < 1:
+        problem = optq.Problem(Fragile(load, 1), {"service_rate": (1, 2)}, "1 - availability")
+        assert problem([1.0]) == pytest.approx(load**150 - load**155, rel=1e-9, abs=0)

@@ -22,6 +22,7 @@ SPREAD = 1.5  # beyond those, each probe is this many times as high as the last
 SHORT_PERIOD = DENSE // 3  # a cycle shorter than this shows three times in the dense probes
 MAX_PERIOD = 1_000
 MAX_PHASES = 2_000
+MAX_SCANNED = 5_000  # states that are read one by one, where a reward or a failure may lie between the probes
 MAX_OPENED = DENSE // 2  # more new phases than this mean that the phases grow with the level
 MAX_IRREGULAR = FAR // 4  # states below the level from which a queue repeats
 
@@ -182,6 +183,8 @@ class Levels:
     def probed_states(self, above: int, up_to: int = FAR) -> Iterator[Any]:
         """The states of some high levels, as far as their rewards can be had."""
         heights = {*self.probes, *far_levels(self.cap, self.high_rewards.thresholds)}
+        last_change = max(self.high_rewards.thresholds, default=0)
+        heights.update(range(self.cap, min(last_change, self.cap + max(DENSE, MAX_SCANNED // len(self.phases)))))
         if self.high_rewards.rows is None:
             heights.update(range(self.cap, self.cap + DENSE), far_levels(self.cap, self.reader.landmarks))
         highest = min(up_to, max(self.probes, default=0))

@@ -9,9 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from optq.markov.process.high_levels import Rates
 from optq.markov.reductions.unbounded import drift
 from optq.markov.reductions.unbounded.edge import all_of, any_of
-from optq.markov.reductions.unbounded.levels import FAR, SPREAD, Levels
+from optq.markov.reductions.unbounded.levels import FAR, MAX_SCANNED, SPREAD, Levels
 from optq.markov.reductions.unbounded.reader import Counts, Reader
 from optq.markov.reductions.unbounded.region import Cut, cut_at
 from optq.markov.states.parts import Path
@@ -81,18 +82,19 @@ class InfiniteQueue:
 
     def may_earn_beyond(self, cut: Cut, key: Any) -> bool:
         """A reward such as `n // 10 == 15`, or one with the key ("p", n // 2), can lie between the probes."""
-        if self.rewards.ever(key):
+        if self.rewards.ever(key) or ("availability" in keys_in(key) and self.fails_beyond(cut)):
             return True
         if not self.levels or self.levels.high_rewards.rows is None:
-            return False
+            return len(cut.edge) < MAX_SCANNED
         high, (cap,) = self.levels.high_rewards, cut.caps
         return any(high.degree(named) == np.inf or high.last_level(named) > cap for named in keys_in(key))
 
     def fails_beyond(self, cut: Cut) -> bool:
         (cap,) = cut.caps
-        if self.levels:
-            return self.levels.fails_above(cap)
         is_always_up = bool(cut.space.rewards.up.all())
+        if self.levels:
+            may_be_missed = self.levels.high_moves.rates is Rates.UNKNOWN and len(cut.edge) < MAX_SCANNED
+            return self.levels.fails_above(cap) or (is_always_up and may_be_missed)
         return is_always_up and any(cap < 2 * landmark < FAR for landmark in self.reader.landmarks)
 
     @cached_property
