@@ -51,6 +51,17 @@ class Stability(NamedTuple):
     condition: str
 
 
+class NoStates(InputError, AttributeError):
+    """A closed form was asked for what only a Markov model has."""
+
+
+class _OnlyInMarkovModels:
+    """Says why a method is missing. A method that raised would be taken for the default of a parameter of that name."""
+
+    def __get__(self, model: object, kind: type) -> Any:
+        raise NoStates(f"{kind.__name__} has no states, and so no distribution. Write it as an optq.MarkovModel.")
+
+
 class Model(Checked):
     """The base of models. A subclass defines `measures`, and its parameters are the arguments of its constructor.
 
@@ -76,6 +87,7 @@ class Model(Checked):
     _kept: dict[str, Any]
     _fields: ClassVar[dict[str, Field]]
     _overridden: ClassVar[dict[str, Any]] = {}
+    distribution = _OnlyInMarkovModels()
 
     def measures(self) -> Mapping[Any, Any]:
         """The steady-state measures. A value may be a function without arguments, which runs only if it is needed."""

@@ -29,6 +29,10 @@ def by_state(problem: Posed) -> list[str]:
     return [name for name, variable in problem.variables.items() if variable.by_state]
 
 
+class NotByState(InputError):
+    """A variable cannot go by state in this model, whatever its bounds."""
+
+
 class Actions:
     """An action is the number of a *setting* of the integers and choices, and a *point* of the reals' unit cube."""
 
@@ -114,12 +118,14 @@ class Actions:
         """Adds the action to an error that it may have caused."""
         try:
             yield
+        except NotByState:
+            raise
         except InputError as error:
             cause = f"(This is with {settings({**self.once, **values})}; if that is the cause, narrow the bounds.)"
             raise type(error)(Mistake(key, f"{text} {cause}") for key, text in error.mistakes) from None
 
     def refusal(self, reason: str, names: Sequence[str] = ()) -> InputError:
-        return InputError(f"cannot go by state: {reason}", f"variables.{(names or self.names)[0]}")
+        return NotByState(f"cannot go by state: {reason}", f"variables.{(names or self.names)[0]}")
 
     def _require_a_chain(self) -> None:
         model = self.definition.model

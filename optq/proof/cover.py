@@ -176,8 +176,8 @@ def _why_unbounded(graph: ScriptedGraph, trace: Trace) -> str:
     names = [name for name, measure in trace.measures.items() if not _can_read(graph, measure)]
     return (
         f"{names[0] if names else 'a measure'} comes from a numerical method whose error is estimated, and not "
-        "bounded. That is so for measures at a time, queues whose levels are not shown to repeat, clocks that are not "
-        "of phase type, and inverted transforms"
+        "bounded. That is so for measures at a time or over a period, networks, queues whose levels are not shown to "
+        "repeat, the mttf of an unbounded queue, clocks that are not of phase type, and inverted transforms"
     )
 
 
