@@ -1,0 +1,1 @@
+"""Each kind of model with each kind of analysis."""
