@@ -4,6 +4,7 @@ import decimal
 import numbers
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -88,11 +89,8 @@ class Measures(Mapping[str, Number]):
         self._known: dict[Key, Number] = {}
 
     @classmethod
-    def of(cls, values: Mapping[Any, Any], sources: Callable[[], list[Answer]] = list) -> "Measures":
-        """From numbers, or from functions that compute them. A key `(name,)` gives a family, as a function of n.
-
-        `sources` gives the answers that they were computed from. Each is taken to have the worst error among those.
-        """
+    def of(cls, values: Mapping[Any, Any], answer: Callable[[Any], Answer] | None = None) -> "Measures":
+        """From numbers, or from functions that compute them. A key `(name,)` gives a family, as a function of n."""
 
         def compute(key: Key) -> Number:
             if isinstance(key, tuple):
@@ -100,17 +98,9 @@ class Measures(Mapping[str, Number]):
                 return values[(family,)](number)
             return values[key]() if callable(values[key]) else values[key]
 
-        def answer(key: Key) -> Answer:
-            value, method = measures[key], Method.of(sources())
-            if method is None or method.is_exact:
-                return Answer(value, method=method.description if method else "")
-            error = max(method.error * abs(value), method.error_near_zero) if type(value) is not Symbol else 0.0
-            return Answer(value, error, Kind.ESTIMATED, method=method.description)
-
         names = [key for key in values if isinstance(key, str)]
         families = [key[0] for key in values if isinstance(key, tuple)]
-        measures = cls(names, compute, families, answer)
-        return measures
+        return cls(names, compute, families, answer)
 
     def answer(self, key: Key) -> Answer:
         return self._answer(key) if self._answer else Answer(self[key])
@@ -121,7 +111,11 @@ class Measures(Mapping[str, Number]):
         method = Method.of([*map(self.answer, list(self._known)), *self.complements])
         return replace(method, only_for=", ".join(map(str, self._known))) if method and self.has_left_out else method
 
-    def __or__(self, other: "Measures") -> "Measures":
+    def __or__(self, other: Mapping[Any, Any]) -> Any:
+        if not isinstance(other, Measures):
+            lazily = {name: partial(self.__getitem__, name) for name in self}
+            return lazily | {(family,): partial(self._numbered, family) for family in self.families} | dict(other)
+
         def owner(key: Key) -> Measures:
             return other if key in other else self
 
@@ -130,6 +124,9 @@ class Measures(Mapping[str, Number]):
         both.may_be_approximate = self.may_be_approximate or other.may_be_approximate
         both.complements = self.complements
         return both
+
+    def _numbered(self, family: str, number: int) -> Number:
+        return self[family, number]
 
     def __contains__(self, key: object) -> bool:
         return key[0] in self.families if isinstance(key, tuple) else key in self.names

@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -21,6 +21,7 @@ from optq.errors import (
 )
 from optq.measures import Key, Measures, UnknownMeasure
 from optq.parameters import Checked, Field, annotations_of, read_fields, require_names
+from optq.propagation import Sources
 from optq.solved import measure_names, numbers_of, on_times
 from optq.tracing.symbol import Number
 
@@ -33,6 +34,7 @@ Times = float | Sequence[float] | np.ndarray | None
 # A load of 0.3 / (3 · 0.1) comes out just below 1. This near to 1, rounding would be all that a mean is made of.
 FULL_LOAD = 1 - 1e-12
 ALL_BUT_INFINITE = 1e6
+OWN_FORMULAS = "the model's own formulas"
 
 
 class Stability(NamedTuple):
@@ -127,9 +129,9 @@ class Model(Checked):
             require_stable(self)
         return on_times(lambda at, over: numbers_of(view(self, at, over), names), at, over)
 
-    def _answers_given(self) -> list[Answer]:
-        """Those that optq's solvers gave to this model, from which its own `measures` may have computed others."""
-        return []
+    def _sources(self) -> Sources:
+        """The answers that optq's solvers gave to this model, from which its own `measures` may compute others."""
+        return Sources()
 
     # The rest makes a model again, with other parameters.
 
@@ -287,7 +289,14 @@ def view(model: Model, at: Number = None, over: Number = None) -> Measures:
             found = model.measures()
     if not isinstance(found, Mapping):
         raise InputError(f"{type(model).__name__} gave {shown(found)}. It must give a dict of measures by name.")
-    return found if isinstance(found, Measures) else Measures.of(found, model._answers_given)
+    if isinstance(found, Measures):
+        return found
+
+    def answer(key: Key) -> Answer:
+        return model._sources().inherited(measures[key], lambda: view(model, at, over)[key], OWN_FORMULAS)
+
+    measures = Measures.of(found, cache(answer))
+    return measures
 
 
 def load_of(model: Model) -> Stability:

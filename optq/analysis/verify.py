@@ -63,7 +63,7 @@ def verify(
         from optq.analysis.simulation import replications
 
         found: list[Any] = replications(model, rng, REPLICATIONS, events)
-        method = Method.of(solution_of(model).given)
+        method = Method.of(solution_of(model).sources.answers.values())
     else:
         with user_code("simulate()"):
             found = [model.simulate(rng, events) for _ in range(REPLICATIONS)]

@@ -1,39 +1,38 @@
-"""The measures that a model's `derived` computes from its means, with the errors that they inherit."""
+"""The measures that a model's `derived` computes from its means."""
 
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from optq.answer import Answer, Kind
+from optq.answer import Answer
 from optq.errors import AccuracyError, InputError, OptqError, shown, user_code
+from optq.markov.protocols import Question
+from optq.markov.solution import Solution
 from optq.measures import Key, Measures
-from optq.tracing.symbol import Number, Symbol
+from optq.tracing.symbol import Number
 
 DERIVED = "derived() of the model, from its other measures"
 
 
-def with_derived(model: Any, means: Measures, steady: Callable[[], Measures]) -> Measures:
-    """`steady` gives the steady state, for the mttf. That belongs to no time, and so is on offer at all of them."""
+def with_derived(model: Any, solution: Solution, question: Question, means: Measures | None = None) -> Measures:
+    """The means that answer a question, unless they are given, and what is derived from them."""
+    means = solution.means(question) if means is None else means
     if not model.defines("derived"):
         return means
-    sources: dict[Key, Measures] = {}  # of each measure that `derived` has read
+    steady = cache(solution.means)  # the mttf belongs to no time, and so is on offer at all of them
     refusals: list[AccuracyError] = []
 
     def given(key: Key) -> Number:
-        source = means if key in means else steady()
         try:
-            value = source[key]
+            return means[key] if key in means else steady()[key]
         except AccuracyError as refusal:
             if not means.may_be_approximate:
                 raise
             refusals.append(refusal)  # an approximation that misses one measure should not take the others with it
             return np.nan
-        sources[key] = source
-        return value
 
     own = _derived(model, means, given)
 
@@ -44,18 +43,9 @@ def with_derived(model: Any, means: Measures, steady: Callable[[], Measures]) ->
 
     @cache
     def answer(key: Key) -> Answer:
-        value = own[key]
-        if refusals and np.isnan(value):
+        if refusals and np.isnan(own[key]):
             return Answer.failed(refusals[0])
-        read = {name: source.answer(name) for name, source in sources.items()}
-        method = next((found.method for found in read.values() if found.method), "")
-        derived = Answer(value, steps=(DERIVED,), method=method)
-        for name, found in read.items():
-            if found.kind is not Kind.EXACT:
-                change = _change(model, means, given, name, found, key, value)
-                if change != 0:
-                    derived = replace(derived, error=derived.error + change, kind=found.kind, method=found.method)
-        return derived
+        return solution.sources.inherited(own[key], lambda: with_derived(model, solution, question)[key], DERIVED)
 
     measures = means | Measures(own, checked, own.families, answer)
     measures.derived = set(own)
@@ -83,21 +73,3 @@ def _derived(model: Any, means: Measures, given: Callable[[Key], Number]) -> Mea
     if not isinstance(derived, Mapping):
         raise InputError(f"derived() gave {shown(derived)}. Return a dict of numbers by name.")
     return Measures.of(derived)
-
-
-def _change(
-    model: Any, means: Measures, given: Callable[[Key], Number], moved: Key, mean: Answer, key: Key, value: Number
-) -> float:
-    """How far a derived measure moves when one mean moves either way by its error. In a trace it is unknown: NaN."""
-    if Symbol in (type(value), type(mean.value)):
-        return np.nan if type(value) is Symbol else 0.0
-
-    def with_shift(shift: float) -> float:
-        return _derived(model, means, lambda name: given(name) + shift if name == moved else given(name))[key]
-
-    size, sign = abs(mean.value), -1.0 if mean.value < 0 else 1.0
-    inward = min(mean.error, size)
-    outward = min(mean.error, 1 - size) if size <= 1 else mean.error  # so that a chance stays one
-    unmoved = with_shift(0.0)
-    changes = [abs(with_shift(sign * shift) - unmoved) for shift in (-inward, outward)]
-    return float(max((change for change in changes if not np.isnan(change)), default=0.0))

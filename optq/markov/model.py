@@ -3,23 +3,22 @@
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import cache
 from typing import Any, ClassVar
 
 import numpy as np
 
-from optq.answer import Answer
 from optq.errors import InputError, OptqError, at_key
 from optq.markov.derived import read_by_derived, with_derived
 from optq.markov.process.base import Process
 from optq.markov.process.reading import read
 from optq.markov.process.timetable import NEAR_THE_START, Timetable
-from optq.markov.protocols import Question
+from optq.markov.protocols import STEADY, Question
 from optq.markov.solution import Solution
 from optq.markov.states.explore import Lookalikes
 from optq.measures import Key, Measures, Method
 from optq.model import Model, Stability, Times, as_it_is, require_stable
 from optq.parameters import Kind, Positive, read_word
+from optq.propagation import Sources
 from optq.solved import measure_names, numbers_of, on_times, read_times, tell_of_approximation
 from optq.tracing.program import Program
 from optq.tracing.symbol import Graph, Number, Untraceable
@@ -114,7 +113,9 @@ class MarkovModel(Model):
             means_at = _means_over_list(self, times, average, step, names)
 
             def solve_one(at: float | None, over: float | None) -> dict[str, float]:
-                return numbers_of(_with_derived(self, means_at(over if average else at)), names)
+                time = over if average else at
+                question = Question(time, average, step)
+                return numbers_of(with_derived(self, solution_of(self), question, means_at(time)), names)
 
             overridden = self.defines("measures_over" if average else "measures_at")
             if overridden and step is None:
@@ -136,15 +137,15 @@ class MarkovModel(Model):
 
     def measures(self) -> Measures:
         with _kept_fresh(self):
-            return _with_derived(self, solution_of(self).means())
+            return with_derived(self, solution_of(self), STEADY)
 
     def measures_at(self, time: Number) -> Measures:
         with _kept_fresh(self):
-            return _with_derived(self, solution_of(self).means(Question(time)))
+            return with_derived(self, solution_of(self), Question(time))
 
     def measures_over(self, period: Number) -> Measures:
         with _kept_fresh(self):
-            return _with_derived(self, solution_of(self).means(Question(period, average=True)))
+            return with_derived(self, solution_of(self), Question(period, average=True))
 
     def stability(self) -> Stability | None:
         with _kept_fresh(self):
@@ -154,8 +155,8 @@ class MarkovModel(Model):
     def defines(cls, method: str) -> bool:
         return getattr(cls, method) is not getattr(MarkovModel, method)
 
-    def _answers_given(self) -> list[Answer]:
-        return self._kept["solution"].given if "solution" in self._kept else []
+    def _sources(self) -> Sources:
+        return self._kept["solution"].sources if "solution" in self._kept else Sources()
 
 
 class DiscreteModel(MarkovModel):
@@ -213,10 +214,6 @@ def _read_step(method: str, step: float | None, has_no_use: bool) -> float | Non
         raise InputError("A fixed step needs all of method='rk4', `step`, and a continuous time in `at` or `over`.")
     with at_key("step"):
         return Kind.of(Positive).read(step)
-
-
-def _with_derived(model: MarkovModel, means: Measures) -> Measures:
-    return with_derived(model, means, cache(lambda: solution_of(model).means()))
 
 
 def _means_over_list(

@@ -1,7 +1,7 @@
 """Reads a Markov model, has its solution planned, and gives its answers as measures."""
 
 from dataclasses import replace
-from functools import cache
+from functools import lru_cache, partial
 from typing import Any
 
 from optq.answer import Answer
@@ -14,25 +14,27 @@ from optq.markov.protocols import (
     RELIABILITY,
     STEADY,
     UNRELIABILITY,
-    Answers,
     Question,
     is_about_failure,
 )
 from optq.markov.reductions.clocks.expansion import without_ages
+from optq.markov.solvers.finite import RECENT_QUESTIONS
 from optq.markov.states.explore import Lookalikes
 from optq.markov.states.parts import are_lookalikes
 from optq.measures import Measures
 from optq.model import instability
+from optq.propagation import Sources
 from optq.tracing.cancellation import Combination, Linear, Named, as_mean, with_complement
 from optq.tracing.symbol import Number, Symbol
 
 
 class Solution:
-    """`process` is the model as it is read, and `solver` answers for it. `given` has its answers so far."""
+    """`process` is the model as it is read, and `solver` answers for it. `sources` has its answers so far."""
 
     def __init__(self, model: Any) -> None:
         self._can_fail = model.defines("is_up")
-        self.given: list[Answer] = []
+        self.sources = Sources()
+        self._by_question = lru_cache(RECENT_QUESTIONS)(lambda question: self.solver.answers(question))
         self.process = read(model)
         try:
             self.solver = solver_for(self.process)
@@ -46,7 +48,7 @@ class Solution:
 
     def means(self, question: Question = STEADY) -> Measures:
         """The mean of each reward, and the measures of failure."""
-        rewards, answer = self.solver.rewards, self._answers(question)
+        rewards, answer = self.solver.rewards, partial(self._answer, question)
         names = list(rewards.names)
         if self._can_fail:
             lifetime = MTTF if question.is_steady else RELIABILITY
@@ -55,7 +57,7 @@ class Solution:
             names += ["availability", lifetime]
 
         def complement(key: Any) -> Number:
-            value = answer(key).required()
+            value = self.sources.value_of(answer(key))
             means.complements.append(answer(key))
             return value
 
@@ -64,7 +66,7 @@ class Solution:
 
         def compute(key: Any) -> Number:
             """Each mean knows its reward, so that `1 - availability` is solved as a mean of its own."""
-            value = answer(key).required()
+            value = self.sources.value_of(answer(key))
             if not is_about_failure(key, rewards):
                 return as_mean(value, Linear(mean_of, Named(key)))
             return with_complement(value, lambda: complement(UNRELIABILITY)) if key == RELIABILITY else value
@@ -75,7 +77,7 @@ class Solution:
 
     def distribution(self, question: Question = STEADY) -> Answer:
         """Its value has the chance of each of the user's states."""
-        answer = self._answers(question)(DISTRIBUTION)
+        answer = self._answer(question, DISTRIBUTION)
         chances: dict[Any, float] = {}
         first_seen: dict[Any, Any] = {}
         for inner, chance in answer.required().items():
@@ -88,18 +90,14 @@ class Solution:
             chances[state] = chances.get(state, 0.0) + chance
         return replace(answer, value=chances)
 
-    def _answers(self, question: Question) -> Answers:
-        answers = self.solver.answers(question)
-
-        @cache
-        def answer(key: Any) -> Answer:
-            stability = self.solver.stability() if question.needs_stability(key) else None
-            if stability and type(stability.load) is not Symbol and (unstable := instability(stability)):
-                return Answer.failed(unstable)
-            found = answers(key)
-            if not found.failure and key is not DISTRIBUTION:
-                self.process.reading.batches.warn_if_rare(key, found.value)
-                self.given.append(found)
-            return found
-
+    def _answer(self, question: Question, key: Any) -> Answer:
+        if (question, key) in self.sources.answers:
+            return self.sources.answers[question, key]
+        stability = self.solver.stability() if question.needs_stability(key) else None
+        if stability and type(stability.load) is not Symbol and (unstable := instability(stability)):
+            return Answer.failed(unstable)
+        answer = self._by_question(question)(key)
+        if key is not DISTRIBUTION:
+            self.process.reading.batches.warn_if_rare(key, answer.value)
+            self.sources.answers[question, key] = answer
         return answer

@@ -6,8 +6,6 @@ from typing import Any
 from optq.answer import Answer, Kind
 from optq.table import Presented, Table
 
-OWN_FORMULAS = "the model's own formulas"
-
 
 @dataclasses.dataclass(frozen=True)
 class Route:
@@ -34,8 +32,7 @@ class Explanation(Presented):
         for name, answer in answers.items():
             # A refusal repeats the reasons of the routes that were passed over.
             failure = str(answer.failure) if answer.failure and not answer.passed_over else ""
-            steps = list(answer.steps or ([] if answer.failure else [OWN_FORMULAS]))
-            route = Route(str(answer.kind), {}, steps, dict(answer.passed_over), failure)
+            route = Route(str(answer.kind), {}, list(answer.steps), dict(answer.passed_over), failure)
             way = (answer.kind, answer.steps, answer.passed_over, failure)
             routes.setdefault(way, route).errors[name] = answer.error
         return cls(list(routes.values()), stability)

@@ -205,9 +205,9 @@ def test_a_hopeless_route_is_refused_from_a_count_of_its_states():
 
 def test_each_measure_has_its_own_error_and_a_derived_one_inherits_them():
     service = Time.of("weibull", mean=1, shape=2)
-    system = crew(service, 2, places=5, derived=lambda m: {"waiting": m["n"] - m["busy"], "one": 1.0})
+    system = crew(service, 2, places=5, derived=lambda m: {"both": m["n"] + 3 * m["busy"], "one": 1.0})
     found = system.solve()
-    assert found.errors["waiting"] == approx(found.errors["n"] + found.errors["busy"], rel=1e-3)
+    assert found.errors["both"] == approx(found.errors["n"] + 3 * found.errors["busy"], rel=1e-3)
     assert found.errors["n"] > 0 == found.errors["one"]
     with pytest.warns(optq.Notice, match="relative error") as notices:
         system.solve(measures=["busy"])
@@ -218,10 +218,11 @@ def test_each_measure_has_its_own_error_and_a_derived_one_inherits_them():
 def test_a_model_with_measures_of_its_own_still_says_that_they_are_approximate():
     class Doubled(type(crew(Time.of("weibull", mean=1, shape=2), 2, places=5))):
         def measures(self):
-            return {"twice": 2 * super().measures()["n"]}
+            return super().measures() | {"excess": 2 * super().measures()["n"] - 4}
 
     with pytest.warns(optq.Notice, match="This is an approximation"):
-        assert Doubled().solve().errors["twice"] > 0
+        errors = Doubled().solve().errors
+    assert errors["excess"] == approx(2 * errors["n"], rel=1e-3) and errors["n"] > 0
 
 
 def test_batches_of_any_size_may_lower_the_level():
