@@ -149,3 +149,11 @@ def test_classes_agree_with_scipy(moves):
     reached = np.sort(csgraph.breadth_first_order(chain.rates(), 0, return_predecessors=False))
     assert np.array_equal(np.flatnonzero(found != UNREACHED), reached)
     assert np.array_equal(found[reached] == found[reached, None], expected[reached] == expected[reached, None])
+
+
+def test_flows_that_are_no_numbers_still_give_a_smaller_chain():
+    from optq.markov.solvers.steady.aggregation import aggregate
+    from optq.markov.solvers.steady.graph import Lists
+
+    ring = Lists(np.arange(201, dtype=np.uint32), np.roll(np.arange(200, dtype=np.uint32), 1))
+    assert aggregate(ring, np.full(200, np.nan)).links.size <= 100

@@ -25,6 +25,7 @@ class Grouping(NamedTuple):
 
 def aggregate(links: Lists, flow: np.ndarray) -> Grouping:
     """`links` lists each state's sources, and `flow` is each one's rate times its probability."""
+    flow = np.nan_to_num(flow, nan=0.0, posinf=0.0)  # after an underflow; no flow would be strong, and no group made
     neighbours, strength = _both_ways(links, flow)
     strongest = np.maximum.reduceat(strength, neighbours.start[:-1])
     pairs = _grouping(links, _paired(neighbours, strength, strongest))
