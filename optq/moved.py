@@ -11,6 +11,7 @@ MOVED = {
     "optq.analysis.many_searches": "optq.analysis.batch_search",
     "optq.analysis.walk": "optq.analysis.simulation",
     "optq.analysis.walk_kernel": "optq.analysis.simulation_kernel",
+    "optq.analysis.workers": "optq.workers",
     "optq.markov.clocks": "optq.markov.reductions.clocks",
     "optq.markov.clocks.capped": "optq.markov.reductions.clocks.truncated",
     "optq.markov.clocks.counts": "optq.markov.reductions.clocks.mrgp.counts",

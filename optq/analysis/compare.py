@@ -7,7 +7,6 @@ from typing import Annotated, Any, NamedTuple
 
 from optq import limits
 from optq.analysis.policies import require_comparable
-from optq.analysis.workers import Workers
 from optq.errors import InputError, Mistakes, OptqError, shown
 from optq.optimizers.minimize import DEFAULT_EVALUATIONS, Result, improved, minimize, point_of
 from optq.optimizers.neighbourhood import cost_unit
@@ -21,6 +20,7 @@ from optq.progress import waiting
 from optq.results.comparison import Comparison
 from optq.results.run import Run
 from optq.table import settings
+from optq.workers import Workers
 
 Runs = Annotated[int, Range(1, limits.RUNS)]
 BATCH_DESIGNS = 2_000  # in one generation of all the runs that advance together

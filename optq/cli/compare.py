@@ -46,12 +46,12 @@ def compare(
     **numbers: float | None,
 ) -> None:
     """Compare optimizers across problems, and write one report. Run it again to resume."""
-    from optq.analysis.workers import Workers
     from optq.report.benchmark_page import MAIN_FILES, benchmark_files, benchmark_summary
     from optq.report.write import PAGE
     from optq.study.benchmark import compare_across, read_studies, record_of_all
     from optq.study.folder import Folder, digest
     from optq.study.forks import forking
+    from optq.workers import Workers
 
     studies, names = _sorted_out(studies, names)
     choices = {name: value for name, value in numbers.items() if value is not None}

@@ -12,7 +12,6 @@ from typing import Any
 
 from optq.analysis.compare import ComparePlan, conclude
 from optq.analysis.policies import require_comparable
-from optq.analysis.workers import Workers
 from optq.errors import InfeasibleError, InputError, Mistakes, at_key, notice
 from optq.optimizers.minimize import improved, minimize
 from optq.optimizers.proven import proven_if_cheap
@@ -27,6 +26,7 @@ from optq.study.provenance import record_of
 from optq.study.resume import all_runs, stored_runs
 from optq.study.store import RunStore, fingerprint
 from optq.study.study import Study, load_study
+from optq.workers import Workers
 
 SUITE = "suite"
 SEEDS = 2**53

@@ -18,9 +18,9 @@ from contextvars import ContextVar
 from typing import Any
 
 from optq import progress
-from optq.analysis.workers import Workers, follow_parent
 from optq.errors import Notice, OptqError
 from optq.tracing.threads import threads
+from optq.workers import Workers, follow_parent
 
 MOST_FORKS = 8
 Job = Callable[[], Any]

@@ -1,11 +1,11 @@
 """Does the runs of a comparison that are not stored yet, and stores each batch as it ends."""
 
 from optq.analysis.compare import ComparePlan, perform
-from optq.analysis.workers import Workers
 from optq.problem.problem import Problem
 from optq.results.run import Run
 from optq.study.plan import Progress
 from optq.study.store import RunStore
+from optq.workers import Workers
 
 
 def stored_runs(plan: ComparePlan, store: RunStore | None) -> list[Run]:

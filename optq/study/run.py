@@ -11,7 +11,6 @@ from optq.analysis.compare import ComparePlan, conclude
 from optq.analysis.sensitivity import sensitivity
 from optq.analysis.statistics import friedman
 from optq.analysis.sweep import SweepPlan
-from optq.analysis.workers import Workers
 from optq.errors import InfeasibleError, InputError, OptqError, at_key, notice
 from optq.optimizers.minimize import improved, minimize
 from optq.optimizers.proven import proven_if_cheap
@@ -29,6 +28,7 @@ from optq.study.plan import BASE, Plan, Progress
 from optq.study.provenance import inputs_of, record_of
 from optq.study.resume import all_runs, stored_runs
 from optq.study.store import RunStore, fingerprint
+from optq.workers import Workers
 
 SURFACE_POINTS = 61
 SURFACE_COUNTS = 25  # each is a model of its own
