@@ -89,12 +89,22 @@ def sensitivity(problem: Problem, best: Result | None = None) -> Sensitivity:
         elasticities={key: held[key] for key in order},
         reoptimized=adapted,
         best=best.variables,
-        ranges=ranges,
-        choices=[name for name in ranges if problem.variables[name].choices],
+        ranges=_by_name(problem.definition, ranges),
+        choices=[name for name in ranges if name in best.variables and problem.variables[name].choices],
         breaking=breaking,
         jumping=[key for key in order if slopes[key].beside_a_jump],
         goal=goal,
     )
+
+
+def _by_name(definition: Definition, ranges: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    """A vector's range is the list of its items' lowest values, and that of their highest."""
+    found = {name: ends for name, ends in ranges.items() if name in definition.sections["variables"]}
+    for name, items in definition.vectors.items():
+        if ranges.keys() & set(items):
+            ends = [ranges.get(item, definition.variables[item].bounds) for item in items]
+            found[name] = [list(map(min, ends)), list(map(max, ends))]
+    return found
 
 
 def _slopes(

@@ -21,6 +21,7 @@ from optq.problem.parts import flattened
 from optq.problem.posed import freed, is_count, pinned, with_sections
 from optq.problem.problem import Problem, as_problem
 from optq.problem.variables import Bound, Variable, read_choice
+from optq.problem.vectors import declared_name
 from optq.progress import waiting
 from optq.results.sweep import INFEASIBLE, NO_ANSWER, UNSTABLE, Sweep
 from optq.table import cell
@@ -125,8 +126,8 @@ class SweepPlan:
         if self.optimize:
             designs, chosen = self._cheapest_designs(seed), free
         else:
-            given = variables or {}
-            design = design_of(self.base, given, seed) if set(free) - set(given) else given
+            given = definition.by_item(variables or {})
+            design = definition.by_item(design_of(self.base, given, seed)) if set(free) - set(given) else given
             held |= {name: design[name] for name in free}
             designs, chosen = self._designs_around(held), []
         outcomes = evaluator_of(problem, self.extras, self.clock).evaluate(designs)
@@ -139,14 +140,15 @@ class SweepPlan:
         status = np.select([unstable, missed, np.isnan(numbers).any(axis=0)], [UNSTABLE, INFEASIBLE, NO_ANSWER], "")
         blank = unstable | missed if self.optimize else unstable
         values = dict(zip(self.show, np.where(blank, np.nan, numbers).tolist()))
-        for name in chosen:
-            values[name] = [math.nan if gone else definition.values_of(x)[name] for x, gone in zip(designs, blank)]
+        for name in dict.fromkeys(map(declared_name, chosen)):
+            nothing = [math.nan] * len(definition.vectors[name]) if name in definition.vectors else math.nan
+            values[name] = [nothing if gone else definition.values_of(x)[name] for x, gone in zip(designs, blank)]
         return Sweep(
             title or f"{', '.join(self.show)} by {' and '.join(self.axes)}",
             {key: [_as_label(value) for value in axis] for key, axis in self.axes.items()},
             values,
             status.tolist(),
-            {name: held[name] for name in others if name not in chosen},
+            definition.by_name({name: held[name] for name in others if name not in chosen}),
             self.optimize,
             by_state=by_state(problem),
             failure=str(outcomes.errors[min(outcomes.errors)]) if outcomes.errors else "",

@@ -12,6 +12,7 @@ from optq.optimizers.objective import VIOLATED, scores_of
 from optq.problem.posed import freed
 from optq.problem.problem import Problem
 from optq.problem.variables import Variable
+from optq.problem.vectors import declared_name
 from optq.records.times import fitted_times
 from optq.results.design import Design
 from optq.table import cell
@@ -28,13 +29,14 @@ class Optimum:
     def chosen_by(self, parameter: str) -> list[str]:
         """The free variables that set a parameter: itself, or those in its formula."""
         behind = self._problem.definition.names_behind([parameter])
-        return [name for name in self._problem.cube.names if name in behind]
+        return [name for name in self._problem.cube.names if declared_name(name) in behind]
 
     def costs_with(self, parameter: str, values: Sequence[float]) -> np.ndarray:
         """The cost with each of these values in place of a parameter's own; inf where that is infeasible."""
         problem, name = freed(self._problem, parameter, Variable(min(values), max(values)))
+        held = self._problem.definition.by_item(self._design.variables)
         columns = [
-            values if other == name else [variable.number(self._design.variables[other])] * len(values)
+            values if other == name else [variable.number(held[other])] * len(values)
             for other, variable in problem.variables.items()
         ]
         scores = scores_of(problem.evaluator.evaluate(np.array(columns, float).T))

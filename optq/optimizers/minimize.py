@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from optq.errors import InfeasibleError, Mistakes, OptqError, notice
+from optq.model import Model
 from optq.optimizers.advice import advice
 from optq.optimizers.auto import Auto
 from optq.optimizers.idle import idle_variables, ignored_parameters
@@ -22,6 +23,7 @@ from optq.parameters import read_arguments
 from optq.policy.actions import by_state
 from optq.problem.posed import pinned, read_values
 from optq.problem.problem import Problem, as_problem
+from optq.problem.vectors import declared_name
 from optq.progress import waiting
 from optq.results import cautions
 from optq.results.design import Design
@@ -34,12 +36,14 @@ DEFAULT_EVALUATIONS = 3_000
 AUTO_EVALUATIONS = 500_000  # a ceiling: it stops when it is done
 QUICK_STARTS = 4  # for analyses that optimize many times
 SAME_COST = 1e-6  # the share of the terms by which the search's cost and a fresh solve may differ
+ROUNDING = 1e-12  # and by how much, where the terms are 0
 ON_BOUND = 1e-6  # of the bound's own size
+OF_A_FUNCTION = ("integer", "constraints", "vectorized", "optimum", "args")
 NAN_REMEDY = "Look for a division by 0, or a log or root of a negative number."
 
 
 def minimize(
-    problem: Problem,
+    problem: Problem | Callable[..., Any],
     optimizer: Any = "auto",
     *,
     evaluations: int | None = None,
@@ -51,7 +55,8 @@ def minimize(
     """Finds the cheapest feasible design of a problem, or the most profitable if the problem has a profit.
 
     Args:
-        problem: An `optq.Problem`, such as the `problem` of a study.
+        problem: An `optq.Problem`, such as the `problem` of a study. Or a function f(x), with `bounds` and any other
+            arguments of `Problem.from_function` among the options.
         optimizer: A name, such as "pso", "gwo", "cma-es", "de", "direct" or "mealpy:OriginalWOA", or a class or an
             object with `search(objective)`. The default, "auto", enumerates the integers, searches the real
             variables globally, and refines them with SLSQP.
@@ -63,8 +68,9 @@ def minimize(
         **options: The optimizer's own, such as `population=50`. `optq optimizers NAME` lists them.
 
     Returns:
-        The best design, with `variables`, `cost`, `terms`, `measures`, `constraints` (the slack of each),
-        `evaluations` and `warnings`. With `prove` it has `bound`, and with variables chosen by state, `policy`.
+        The best design, with `variables` (as one array, `x`), `cost`, `terms`, `measures`, `constraints` (the
+        slack of each), `evaluations` and `warnings`. With `prove` it has `bound`, and with variables chosen by state,
+        `policy`.
 
     Raises:
         InfeasibleError: No design that was tried meets the constraints. Its `nearest` came closest.
@@ -78,7 +84,12 @@ def minimize(
         (10.0, 16.0)
         >>> round(optq.minimize(problem, "pso", evaluations=600, population=20).cost, 3)
         16.0
+        >>> optq.minimize(lambda x: ((x - 1) ** 2).sum(), bounds=[(-5, 5)] * 2).x.round(3)
+        array([1., 1.])
     """
+    if callable(problem) and not isinstance(problem, Problem | Model | type):
+        of_function = {name: options.pop(name) for name in OF_A_FUNCTION if name in options}
+        problem = Problem.from_function(problem, options.pop("bounds", None), **of_function)
     problem, mistakes = as_problem(problem), Mistakes()
     with mistakes.at("optimizer"):
         label, algorithm = find_optimizer(optimizer, options)
@@ -111,7 +122,7 @@ def point_of(problem: Problem, variables: Mapping[str, Any]) -> np.ndarray:
 
 def design_of(problem: Problem, variables: Mapping[str, Any] | None, seed: int) -> dict[str, Any]:
     """`variables`, with any that are left out at their optimum."""
-    given = dict(variables or {})
+    given = problem.definition.by_item(variables or {})
     if set(problem.cube.names) <= set(given) or set(given) - set(problem.variables) or not problem.definition.has_cost:
         return read_values(problem, given)
     return minimize(pinned(problem, given), seed=seed).variables
@@ -135,13 +146,16 @@ def best_of(problem: Problem, label: str, algorithm: Any, budget: int, seed: int
     verdict, advised = advice(problem, design)
     idle, ignored, bounds = [], [], {}
     if not verdict:  # a model's own verdict, such as to run to failure, replaces what the variables say
-        if not why_infeasible:
+        if not why_infeasible and not problem.definition.is_plain:  # whose every call is counted
             idle = idle_variables(objective)
             ignored = ignored_parameters(objective, idle)
         bounds = {name: kind for name, kind in _at_bounds(objective).items() if name not in idle}
-    on_bounds = [cautions.on_bound(name, kind, _bound(problem, name, kind)) for name, kind in bounds.items()]
+    on_bounds = _on_bounds(problem, bounds)
     surprises = cautions.passed_over(run, goal) + [cautions.idle(name, goal) for name in idle]
     surprises += map(cautions.ignored, ignored)
+    if problem.definition.is_plain and design.feasible:
+        design, doubts = _as_searched(design, run.cost, problem.optimum)
+        surprises += doubts
     for surprise in surprises:
         notice(surprise)
     result = Result(
@@ -182,9 +196,13 @@ def _design(problem: Problem, x: np.ndarray, score: float) -> tuple[Design, str]
         broken = [name for name, value in (design.terms | design.constraints).items() if not abs(value) < VIOLATED]
         why = f"There, {', '.join(broken) or 'the cost'} is NaN or infinite. {NAN_REMEDY}"
         return dataclasses.replace(design, feasible=False), why
+    if problem.definition.is_plain:
+        return dataclasses.replace(design, feasible=bool(score < VIOLATED)), _violations(
+            problem, design.constraints, score
+        )
     outcomes, seen = problem.evaluator.evaluate(x[None]), problem.evaluator.answer(x)
     cost, slack = float(outcomes.cost[0]), problem.definition.slack(outcomes.excess[:, 0].tolist())
-    if abs(cost - design.cost) > SAME_COST * sum(map(abs, design.terms.values())) + 1e-12:
+    if abs(cost - design.cost) > SAME_COST * sum(map(abs, design.terms.values())) + ROUNDING:
         raise OptqError(
             f"The search saw a cost of {cost:.9g} for this design, and solving it again gives {design.cost:.9g}. "
             "A model or cost function must depend on its parameters alone: no randomness, counters or isinstance."
@@ -198,15 +216,42 @@ def _design(problem: Problem, x: np.ndarray, score: float) -> tuple[Design, str]
         constraints=slack,
         feasible=bool(score < VIOLATED),
     )
+    return design, _violations(problem, slack, score)
+
+
+def _violations(problem: Problem, slack: Mapping[str, float], score: float) -> str:
+    if score < VIOLATED:
+        return ""
     texts = problem.definition.sections["constraints"]
     missed = [f"'{name}' ({texts[name]}) by {-room:.3g}" for name, room in slack.items() if room < 0]
-    if missed:
-        return design, f"It violates {' and '.join(missed)}. Relax that, or widen the bounds."
-    return design, ""
+    return f"It violates {' and '.join(missed) or 'a constraint'}. Relax that, or widen the bounds."
+
+
+def _as_searched(design: Design, cost: float, optimum: float | None) -> tuple[Design, list[str]]:
+    """A plain function's design with the cost that the search saw, and any reasons to doubt that cost."""
+    doubts = []
+    if not math.isclose(design.cost, cost, rel_tol=SAME_COST, abs_tol=ROUNDING):
+        doubts.append(cautions.not_repeated(cost, design.cost))
+    if optimum is not None and cost < optimum - SAME_COST * abs(optimum) - ROUNDING:
+        doubts.append(cautions.below_optimum(cost, optimum))
+    return dataclasses.replace(design, cost=cost, terms=dict.fromkeys(design.terms, cost)), doubts
 
 
 def _without_nan(numbers: dict[str, float]) -> dict[str, float]:
     return {name: float(value) for name, value in numbers.items() if not math.isnan(value)}
+
+
+def _on_bounds(problem: Problem, bounds: Mapping[str, str]) -> list[str]:
+    """A sentence for each variable that is on a bound. The items of a vector share one."""
+    groups: dict[tuple[str, str], list[str]] = {}
+    for name, kind in bounds.items():
+        groups.setdefault((declared_name(name), kind), []).append(name)
+    return [
+        cautions.on_bound(names[0], kind, _bound(problem, names[0], kind))
+        if len(names) == 1
+        else cautions.items_on_bound(vector, kind, len(names))
+        for (vector, kind), names in groups.items()
+    ]
 
 
 def _bound(problem: Problem, name: str, kind: str) -> float:

@@ -28,7 +28,7 @@ def check(problem: Posed, mistakes: Mistakes | None = None) -> None:
     formulas_are_read = not any(key.startswith((definition.goal, "constraints")) for key, _ in mistakes)
     if formulas_are_read and not definition.broken:
         for name in definition.unused():
-            if name in definition.variables:
+            if name in definition.sections["variables"]:
                 text = "nothing uses this variable. Use it in a formula, or give it a parameter's name."
                 if definition.fields:
                     text += f" {suggest(name, definition.fields)}"
@@ -68,7 +68,7 @@ def check_value(problem: Posed, name: str, value: Any) -> None:
     for values in _trial_designs(problem):
         try:
             with np.errstate(all="ignore"), suppress(UnstableError, AccuracyError):
-                Scope(problem.definition, values | {name: value}).model  # noqa: B018
+                Scope(problem.definition, problem.definition.by_item(values) | {name: value}).model  # noqa: B018
             return
         except InputError as error:
             errors.append(error)
@@ -147,7 +147,7 @@ def _is_read(scope: Scope, name: str) -> bool:
 def _apart_from_model(definition: Definition) -> list[str]:
     """The variables that reach none of the model's parameters."""
     reaching = definition.names_behind(definition.fields)
-    return [name for name in definition.variables if name not in reaching]
+    return [name for name in definition.sections["variables"] if name not in reaching]
 
 
 def _computed_by_model(scope: Scope) -> list[str]:

@@ -10,13 +10,15 @@ import numpy as np
 
 from optq import limits
 from optq.constructors import class_attributes, computed_from, in_use
-from optq.errors import InputError, Mistakes, shown, suggest
+from optq.errors import InputError, Mistakes, at_key, shown, suggest
 from optq.model import Model, parameters_of
 from optq.parameters import Kind, read_number
 from optq.problem.formula import Formula, is_name, parse, parse_inequalities
 from optq.problem.functions import OF_LISTS, OF_ONE_NUMBER
 from optq.problem.inputs import InputParser, in_order, names_in
+from optq.problem.plain_function import FunctionModel
 from optq.problem.variables import Variable
+from optq.problem.vectors import Vector, declared, item_names, read_variable, spread_over
 from optq.records.times import with_fits
 from optq.results.goal import Goal
 from optq.times.time import Time
@@ -41,6 +43,7 @@ class Constraint(NamedTuple):
 class Definition:
     """`sections` are as given. `inputs` holds the constants and parameters, parsed, in an order to evaluate them.
 
+    `variables` has one entry for each number of a design, so a vector is there as its items, which `vectors` names.
     What is wrong goes to `mistakes`, and the names that it spoils to `broken`.
     """
 
@@ -64,17 +67,25 @@ class Definition:
         self.broken: set[str] = set()
         self.earned_somewhere: dict[str, bool] = {}  # for names that some design's model does not have
         self._check_names(mistakes)
+        self.vectors: dict[str, list[str]] = {}
         self.variables = self._read_variables(mistakes)
         self.inputs = self._read_inputs(mistakes)
         self.cost = self._read_cost(mistakes)
         self.constraints = self._read_constraints(mistakes)
 
     def with_sections(self, mistakes: Mistakes, **sections: Any) -> "Definition":
+        if "variables" in sections:
+            sections["variables"] = declared(sections["variables"])
         return Definition(self.model, self.defaults, self.sections | sections, mistakes, self.goal)
 
     @property
     def model_is_built_in(self) -> bool:
-        return self.model.__module__.startswith("optq.") and not hasattr(self.model, "made_from")
+        return self.model.__module__.startswith("optq.") and not hasattr(self.model, "made_from") and not self.is_plain
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the model is a plain function f(x)."""
+        return issubclass(self.model, FunctionModel)
 
     @cached_property
     def runs_users_code(self) -> bool:
@@ -157,10 +168,31 @@ class Definition:
     # Designs. A design is a row of numbers, one for each variable; its values are what the user and the model see.
 
     def values_of(self, design: np.ndarray) -> dict[str, Any]:
-        return {name: variable.value(x) for (name, variable), x in zip(self.variables.items(), design.tolist())}
+        numbers = zip(self.variables.items(), design.tolist())
+        return self.by_name({name: variable.value(x) for (name, variable), x in numbers})
 
     def design_of(self, values: Mapping[str, Any]) -> np.ndarray:
+        values = self.by_item(values)
         return np.array([variable.number(values[name]) for name, variable in self.variables.items()])
+
+    def by_item(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """With the items of each vector in its place. An item that is given by itself comes before its vector's."""
+        found: dict[str, Any] = {}
+        for name, value in values.items():
+            if name in self.vectors:
+                with at_key(f"variables.{name}"):
+                    items = zip(self.vectors[name], spread_over(value, len(self.vectors[name])))
+                found |= {item: values.get(item, number) for item, number in items}
+            else:
+                found[name] = value
+        return found
+
+    def by_name(self, values: Mapping[str, Any]) -> dict[str, Any]:
+        """With one list in place of the items of a vector, if all are there."""
+        whole = {name: items for name, items in self.vectors.items() if all(item in values for item in items)}
+        vector_of = {item: name for name, items in whole.items() for item in items}
+        names = dict.fromkeys(vector_of.get(name, name) for name in values)
+        return {name: [values[item] for item in whole[name]] if name in whole else values[name] for name in names}
 
     def slack(self, excess: Sequence[float]) -> dict[str, float]:
         """Each named constraint's room, from the excess of each of its comparisons."""
@@ -212,25 +244,44 @@ class Definition:
         )
 
     def _read_variables(self, mistakes: Mistakes) -> dict[str, Variable]:
-        variables = dict.fromkeys(self.sections["variables"], _SOME_VARIABLE)
+        variables: dict[str, Variable] = {}
         for name, given in self.sections["variables"].items():
             self.broken.add(name)
+            items = {name: _SOME_VARIABLE}
             with mistakes.at(f"variables.{name}"):
-                variables[name] = Variable.read(given)
-                if name in self.fields and self.fields[name].kind.base is int and variables[name].count == math.inf:
-                    raise InputError("sets a count, so it needs integer = true.")
+                items = self._items_of(name, read_variable(given))
                 self.broken.remove(name)
+            variables |= items
+        if len(variables) > limits.NUMBERS:
+            raise InputError(f"have {len(variables):,} numbers, and the limit is {limits.NUMBERS:,}.", "variables")
+        if self.vectors and any(variable.by_state for variable in variables.values()):
+            text = "is a vector, which cannot go with a variable that is chosen by state. Declare each item alone."
+            mistakes.add(f"variables.{next(iter(self.vectors))}", text)
         return variables
+
+    def _items_of(self, name: str, variable: Variable | Vector) -> dict[str, Variable]:
+        kind = self.fields[name].kind if name in self.fields else Kind(Any)
+        if isinstance(variable, Variable):
+            items = {name: variable}
+        elif kind.base in (int, float) and not kind.as_given:
+            raise InputError("has a size, but the model's parameter of that name is one number. Rename the vector.")
+        else:
+            self.vectors[name] = item_names(name, len(variable.items))
+            items = dict(zip(self.vectors[name], variable.items))
+            kind = kind.item(0) if kind.is_list else kind
+        if kind.base is int and any(item.count == math.inf for item in items.values()):
+            raise InputError("sets a count, so it needs integer = true.")
+        return items
 
     def _read_inputs(self, mistakes: Mistakes) -> dict[str, Any]:
         def fail(name: str, text: str) -> None:
             self.broken.add(name)
             mistakes.add(f"{self.section[name]}.{name}", text)
 
-        parser, inputs = InputParser(self.spellings, self.variables), {}
+        parser, inputs = InputParser(self.spellings, self.sections["variables"]), {}
         constants = self.sections["constants"]
         for name, given in {**constants, **self.sections["parameters"]}.items():
-            if name in self.variables:
+            if name in self.sections["variables"]:
                 continue
             if name in constants and isinstance(given, str) and given == name:
                 given = constants[name]

@@ -8,6 +8,8 @@ For each population:
 3. Some of the newly traced shapes are checked against floats, across the box. If they differ, the whole problem is
    solved on floats from then on.
 
+A plain function f(x) is never traced, and is handed the designs as they are.
+
 A trace holds the values that the user's code read when it ran, such as globals. So it lasts for one search or analysis,
 each of which calls `start_afresh`.
 """
@@ -18,13 +20,15 @@ from typing import Any
 
 import numpy as np
 
-from optq.errors import InputError, OptqError, notice, place_of
+from optq.errors import InputError, OptqError, UnstableError, notice, place_of
 from optq.measures import Method
+from optq.problem.assessment import EQUAL_WITHIN
 from optq.problem.definition import Definition
 from optq.problem.faithfulness import is_faithful
 from optq.problem.formula import Formula
 from optq.problem.outcomes import Outcomes
-from optq.problem.question import Evaluation, Question
+from optq.problem.plain_function import FunctionModel, PlainFunction
+from optq.problem.question import Evaluation, Question, at_design
 from optq.problem.shapes import Output, Path, Shapes
 from optq.progress import waiting
 from optq.tracing.introspection.surroundings import Surroundings
@@ -41,6 +45,7 @@ class Evaluator:
         """`extras` are formulas beside the cost. `clock` names a variable that is the time for the measures."""
         self.definition = definition
         self.question = Question(definition, extras, clock)
+        self._plain = None if extras else _plain_function_of(definition)
         self._told: set[str] = set()
         self._surroundings: Surroundings
         self._shapes: Shapes
@@ -56,6 +61,8 @@ class Evaluator:
         return self._shapes.columns
 
     def evaluate(self, designs: np.ndarray) -> Outcomes:
+        if self._plain:
+            return self._from_function(self._plain, designs)
         outcomes = self._evaluate(designs)
         if self._shapes.new and not self._new_shapes_are_faithful():
             self.is_unfaithful = True
@@ -121,6 +128,19 @@ class Evaluator:
         for path, positions in on_floats:
             self._fill_from_floats(path, designs, positions, table, states, errors)
         return layout.outcomes(table, errors, states)
+
+    def _from_function(self, plain: PlainFunction, designs: np.ndarray) -> Outcomes:
+        layout, errors = self.question.layout, {}
+        with np.errstate(all="ignore"):
+            (cost, *differences), failures = plain.levels_or_failures(designs)
+        excess = [abs(miss) - EQUAL_WITHIN if limit.equal else miss for limit, miss in zip(plain.limits, differences)]
+        table = layout.stable_table(cost, excess, differences)
+        for position, failure in failures.items():
+            if isinstance(failure, UnstableError):
+                table[:, position] = layout.unstable(failure.excess)
+            elif isinstance(failure, InputError):
+                errors[position] = at_design(failure, self.definition.values_of(designs[position]))
+        return layout.outcomes(table, errors, np.zeros(len(designs), int))
 
     def _columns(self, found: Output) -> np.ndarray:
         """Without an answer for the stable designs on which a solver gave up."""
@@ -191,3 +211,11 @@ class Evaluator:
         if topic not in self._told:
             self._told.add(topic)
             notice(text)
+
+
+def _plain_function_of(definition: Definition) -> PlainFunction | None:
+    """The function, unless an analysis has given the problem other variables, terms or constraints."""
+    if not issubclass(definition.model, FunctionModel) or list(definition.sections["variables"]) != ["x"]:
+        return None
+    plain = definition.model.plain
+    return plain if all(definition.sections[name] == own for name, own in plain.sections().items()) else None

@@ -43,6 +43,24 @@ def of_lists(name: str, arguments: list[Any]) -> Number:
     return reduce(OF_LISTS[name], [as_number(f"An argument of {name}()", item) for item in items])
 
 
+def item_by_item(operation: Callable[..., Number], *operands: Any) -> Any:
+    """An operation on numbers. If any operand is a tuple of them, so is the result."""
+    sizes = sorted({len(operand) for operand in operands if isinstance(operand, tuple)})
+    if not sizes:
+        return operation(*operands)
+    if len(sizes) > 1:
+        raise InputError(f"Lists of {sizes[0]} and {sizes[1]} items cannot be combined. Give them the same length.")
+    columns = [operand if isinstance(operand, tuple) else [operand] * sizes[0] for operand in operands]
+    return tuple(map(operation, *columns))
+
+
+def as_numbers(what: str, value: Any) -> Any:
+    """A number, or for a list a tuple of numbers."""
+    if isinstance(value, tuple | list | np.ndarray):
+        return tuple(as_number(f"An item of {what}", item) for item in value)
+    return as_number(what, value)
+
+
 def as_number(what: str, value: Any) -> Number:
     """A symbol, or a NumPy float, which divides by 0 as the kernels do."""
     if isinstance(value, Symbol | np.float64):

@@ -49,6 +49,10 @@ class Layout:
         others = [where(stable, number, np.nan) for number in (*found.excess, *found.difference, *found.extras)]
         return [where(stable, found.cost, np.inf), where(stable, STABLE, overload), *others]
 
+    def stable_table(self, cost: np.ndarray, excess: list[np.ndarray], difference: list[np.ndarray]) -> np.ndarray:
+        """The columns of many stable designs, where there are no extra formulas."""
+        return np.array([cost, np.full(len(cost), STABLE), *excess, *difference])
+
     def unstable(self, excess: Number) -> list[Number]:
         overload = where(excess <= np.inf, np.maximum(excess, 0.0), np.inf)  # inf for an excess of NaN
         return [np.inf, overload, *[np.nan] * (self.rows - 2)]

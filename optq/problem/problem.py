@@ -9,13 +9,16 @@ from optq import limits
 from optq.catalogue import model_class
 from optq.errors import AccuracyError, InputError, Mistake, Mistakes, UnstableError, at_key, notice, shown
 from optq.model import Model, require_stable
-from optq.parameters import Kind, NonNegative
+from optq.parameters import Kind, NonNegative, read_arguments
 from optq.problem.assessment import assess
 from optq.problem.checks import check
 from optq.problem.definition import Definition, defaults_of
 from optq.problem.earlier_names import earlier_member
+from optq.problem.function_arguments import read_function, read_vector
+from optq.problem.plain_function import FunctionModel
 from optq.problem.posed import Posed, changed_sections, read_values, with_sections
 from optq.problem.scope import Scope
+from optq.problem.variables import Cube
 from optq.results.design import Design
 from optq.results.goal import Goal
 from optq.solved import all_numbers, tell_of_approximation
@@ -29,7 +32,7 @@ class Problem(Posed):
     Args:
         model: A catalogue name, a model, its class, or a function that returns a dict of measures.
         variables: What to choose, by name. Each is `(min, max)`, or a dict with `min` and `max` or with `choices`,
-            and optionally `integer`, `scale`, `current` and `by_state`.
+            and optionally `integer`, `scale`, `current` and `by_state`. With `size` it is a vector of so many numbers.
         cost: A formula, a dict of formulas that are added up, or a function of the measures and inputs.
         constraints: Inequalities such as `"availability >= 0.99"`, in a list or in a dict by name.
         parameters: Values for the model's parameters. Each may be a formula of constants and variables.
@@ -50,6 +53,8 @@ class Problem(Posed):
         3.0
     """
 
+    optimum: float | None = None  # the least cost, where `from_function` was told it
+
     def __init__(
         self,
         model: Any,
@@ -65,6 +70,47 @@ class Problem(Posed):
         given = {"constants": constants, "parameters": parameters, "variables": variables, "constraints": constraints}
         super().__init__(_defined(model, {**given, "cost": cost, "profit": profit}, mistakes))
         check(self, mistakes)
+
+    @classmethod
+    def from_function(
+        cls,
+        function: Callable[..., Any],
+        bounds: Any,
+        *,
+        integer: Any = (),
+        constraints: Any = (),
+        vectorized: bool = False,
+        optimum: float | None = None,
+        args: Any = (),
+    ) -> Self:
+        """The problem of minimizing a plain function f(x). Its one variable is the vector `x`.
+
+        Args:
+            function: Takes a NumPy array (d,), which it may change, and returns a number.
+            bounds: A (min, max) for each variable, SciPy's `Bounds`, or pyswarms' (minima, maxima).
+            integer: The positions of the whole numbers, from 0; or True or False for each variable.
+            constraints: Functions g for g(x) <= 0, each giving a number or several. SciPy's dicts, `LinearConstraint`
+                and `NonlinearConstraint` keep their own meaning.
+            vectorized: Whether the functions take a population (n, d), and return a result for each row.
+            optimum: The least cost, if it is known. A comparison measures gaps from it.
+            args: Further arguments, as in f(x, *args).
+
+        Example:
+            >>> import optq
+            >>> problem = optq.Problem.from_function(lambda x: x @ x, [(-5, 5)] * 2, constraints=[lambda x: 1 - x[0]])
+            >>> round(optq.minimize(problem).cost, 6)
+            1.0
+        """
+        vectorized, optimum = read_arguments(vectorized=(vectorized, bool), optimum=(optimum, float | None))
+        vector = read_vector(bounds, integer)
+        cube = Cube({str(position): item for position, item in enumerate(vector.items)})
+        plain = read_function(function, constraints, vectorized, args, cube)
+        model = type("Function", (FunctionModel,), {"plain": plain, "__module__": __name__})
+        problem, mistakes = cls.__new__(cls), Mistakes()
+        Posed.__init__(problem, _defined(model, {"variables": {"x": vector}, **plain.sections()}, mistakes))
+        mistakes.raise_any()
+        problem.optimum = optimum
+        return problem
 
     def __call__(self, x: Any) -> Any:
         designs = self._read_designs(x)
@@ -157,7 +203,7 @@ class Problem(Posed):
             raise InputError(text) from None
         population = designs if designs.ndim >= 2 else designs.reshape(1, -1)
         if population.shape[1:] != (len(self.variables),):
-            wanted = f"{len(self.variables)} numbers ({', '.join(self.variables)})"
+            wanted = f"{len(self.variables)} numbers ({', '.join(self.definition.sections['variables'])})"
             raise InputError(f"A design has {wanted}, but this has shape {designs.shape}.")
         if not self.cube.has_discrete:
             return population
@@ -178,7 +224,8 @@ def as_problem(given: Any) -> Problem:
         return given
     if isinstance(given, Model):
         return Problem(given)
-    raise InputError(f"is {shown(given)}. Give an optq.Problem, such as a study's `.problem`.", "problem")
+    example = "optq.Problem.from_function(f, bounds)" if callable(given) else "a study's `.problem`"
+    raise InputError(f"is {shown(given)}. Give an optq.Problem, such as {example}.", "problem")
 
 
 def overridden_problem(model: Any, sections: Mapping[str, Any], overrides: Mapping[str, Any]) -> Problem:

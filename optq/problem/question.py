@@ -71,7 +71,7 @@ class Question:
         graph = graph or Graph(len(design), design.tolist(), whole)
         surroundings = surroundings or self.surroundings()
         graph.surroundings = partial(standing_in, surroundings.namespaces)
-        values = self.definition.values_of(design)
+        values = self.definition.by_item(self.definition.values_of(design))
         for column, name in enumerate(values):
             if column not in fixed:
                 values[name] = graph.inputs[column]

@@ -14,6 +14,7 @@ from optq.markov.process.clock import frequency_of
 from optq.markov.states.explore import counting_states
 from optq.problem.definition import Definition
 from optq.problem.variables import corners_and_inside
+from optq.problem.vectors import declared_name
 from optq.tracing.introspection.surroundings import Surroundings
 
 ALL_COMBINATIONS = 256  # so many combinations of the integers and choices are all tried
@@ -51,7 +52,7 @@ def _designs(definition: Definition) -> Iterator[tuple[float, ...]]:
     """Designs across the box. They differ only in the variables that reach the model."""
     reaching = definition.names_behind(definition.fields)
     variables = list(definition.variables.values())
-    columns = [column for column, name in enumerate(definition.variables) if name in reaching]
+    columns = [column for column, name in enumerate(definition.variables) if declared_name(name) in reaching]
     middle = np.array([variable.from_unit(np.array([0.5]))[0] for variable in variables])
 
     def with_numbers(changed: list[int], numbers: Any) -> tuple[float, ...]:

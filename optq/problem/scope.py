@@ -4,7 +4,7 @@ A `Scope` first evaluates the constants and parameters. It builds the model when
 """
 
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,16 @@ from optq.model import Model, load_of, require_stable, view
 from optq.problem import averages
 from optq.problem.definition import Definition
 from optq.problem.formula import OPERATORS, Formula, Node
-from optq.problem.functions import FUNCTIONS, OF_LISTS, OF_ONE_NUMBER, OF_TIME, as_number, of_lists
+from optq.problem.functions import (
+    FUNCTIONS,
+    OF_LISTS,
+    OF_ONE_NUMBER,
+    OF_TIME,
+    as_number,
+    as_numbers,
+    item_by_item,
+    of_lists,
+)
 from optq.problem.inputs import filled
 from optq.problem.parts import part_of
 from optq.problem.rare_rewards import is_earned_somewhere
@@ -43,6 +52,9 @@ class Scope:
     ) -> None:
         """`at` is the time at which measures are taken, where a formula does not say."""
         self.definition, self.when = definition, When(at)
+        if definition.vectors:
+            variables = definition.by_name(variables)
+            variables |= {name: tuple(variables[name]) for name in definition.vectors if name in variables}
         self.values = {**definition.defaults, **variables}
         self.used: dict[str, Number] = {}  # the measures that formulas have asked for
         self.steady_instead: list[str] = []  # those that the model does not have at this scope's time
@@ -63,6 +75,9 @@ class Scope:
     def model(self) -> Model:
         definition = self.definition
         parameters = {name: self.values[name] for name in definition.fields if name in self.values}
+        for name in definition.vectors.keys() & parameters.keys():
+            if not definition.fields[name].kind.is_list:  # a list of a declared type is read as that type
+                parameters[name] = np.array(parameters[name])
         try:
             model = definition.model.build(parameters)
         except InputError as error:
@@ -165,6 +180,10 @@ class Scope:
     def evaluate(self, formula: Formula | Node) -> Number:
         return self._number(formula.root if isinstance(formula, Formula) else formula, self.when)
 
+    def evaluate_items(self, formula: Formula | Node) -> Any:
+        """As `evaluate`, but a list is allowed, and gives a tuple of numbers."""
+        return self._numbers(formula.root if isinstance(formula, Formula) else formula, self.when)
+
     def _input(self, formula: Formula) -> Any:
         """A formula of ints that comes out whole is an int, as it would be in Python."""
         value = self._value(formula.root, self.when)
@@ -174,7 +193,10 @@ class Scope:
         return int(value) if of_ints and value.is_integer() else float(value)
 
     def _number(self, node: Node, when: When) -> Number:
-        return as_number(f"'{node.value}'", self._value(node, when))
+        return as_number(_described(node), self._value(node, when))
+
+    def _numbers(self, node: Node, when: When) -> Any:
+        return as_numbers(_described(node), self._value(node, when))
 
     def _value(self, node: Node, when: When) -> Any:
         if node.kind == "number":
@@ -184,12 +206,12 @@ class Scope:
         if node.kind == "name":
             return self._named(str(node.value), node.path, when)
         first, *others = node.operands
-        result = self._number(first, when)
+        result = self._numbers(first, when)
         for sign, operand in zip(node.value, others):  # type: ignore[arg-type]
-            right = self._number(operand, when)
+            right = self._numbers(operand, when)
             if sign == "**" and operand == Node("number", 2.0):
                 sign, right = "*", result  # a square is a product, as it is for a symbol in Python
-            result = kept_linear(OPERATORS[sign], result, right, OPERATORS[sign](result, right))
+            result = item_by_item(partial(_operated, sign), result, right)
         return result
 
     def _named(self, name: str, path: tuple[str, ...], when: When) -> Any:
@@ -210,13 +232,13 @@ class Scope:
         wanted = OF_TIME.get(name, 1)
         if len(arguments) != wanted:
             raise InputError(f"{name}() takes {'1 argument' if wanted == 1 else '2 arguments'}, not {len(arguments)}.")
+        if name in OF_ONE_NUMBER and not is_family:
+            return item_by_item(OF_ONE_NUMBER[name], self._numbers(arguments[0], when))
         last = self._number(arguments[-1], when)
         if is_family:
             if last != int(last):
                 raise InputError(f"{name}() needs a whole number, not {shown(last)}.")
             return self._measure((name, int(last)), when)
-        if name in OF_ONE_NUMBER:
-            return OF_ONE_NUMBER[name](last)
         return self._over_time(name, arguments[0], last)
 
     def _is_family(self, name: str, when: When) -> bool:
@@ -249,12 +271,13 @@ class Scope:
 
     def _integrated(self, formula: Node, period: Number) -> Number:
         """The mean over a period, from the formula's values at many times."""
-        traced = [name for name, value in self._variables.items() if type(value) is Symbol]
-        inputs = [*(self._variables[name] for name in traced), period]
+        variables = self.definition.by_item(self._variables)
+        traced = [name for name, value in variables.items() if type(value) is Symbol]
+        inputs = [*(variables[name] for name in traced), period]
 
         def value_at(*numbers: Number) -> Number:
             *values, time = numbers
-            scope = Scope(self.definition, {**self._variables, **dict(zip(traced, values))}) if traced else self
+            scope = Scope(self.definition, {**variables, **dict(zip(traced, values))}) if traced else self
             return scope._unrecorded(formula, When(at=time))
 
         return averages.mean_over_period(value_at, inputs, getattr(self.model, "_in_steps", False))
@@ -266,6 +289,14 @@ class Scope:
             return self._number(formula, when)
         finally:
             self.used, self._views = used, views
+
+
+def _operated(sign: str, left: Number, right: Number) -> Number:
+    return kept_linear(OPERATORS[sign], left, right, OPERATORS[sign](left, right))
+
+
+def _described(node: Node) -> str:
+    return "The result" if node.kind == "arithmetic" else f"'{node.value}'"
 
 
 def _require_class_value(model: Model, name: str) -> None:
@@ -283,7 +314,8 @@ class Names(Mapping[str, Any]):
         self._scope = scope
 
     def __getitem__(self, name: str) -> Any:
-        return self._scope.lookup(name)
+        value = self._scope.lookup(name)
+        return np.array(value) if name in self._scope.definition.vectors else value
 
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):

@@ -20,6 +20,7 @@ from optq.markov.model import MarkovModel
 from optq.measures import Method
 from optq.problem.definition import Definition
 from optq.problem.question import Question, Trace
+from optq.problem.vectors import declared_name
 from optq.tracing.introspection.surroundings import Surroundings
 from optq.tracing.program import Program
 from optq.tracing.symbol import Untraceable
@@ -82,7 +83,7 @@ def _first_shape_columns(definition: Definition) -> list[int]:
     return [
         column
         for column, (name, variable) in enumerate(definition.variables.items())
-        if not variable.numeric or (variable.discrete and name in counts)
+        if not variable.numeric or (variable.discrete and declared_name(name) in counts)
     ]
 
 
@@ -161,7 +162,8 @@ class Shapes:
         shape.paths.append(path)
         self.has_programs |= path.program is not None
         if self.columns and path.states > DEAR_STATES and len(self._known) > 1:
-            names = " or ".join(list(self._question.definition.variables)[column] for column in self.columns)
+            variables = list(self._question.definition.variables)
+            names = " or ".join(dict.fromkeys(declared_name(variables[column]) for column in self.columns))
             notice(f"Each new value of {names} builds a new chain, which takes seconds. Smaller bounds are quicker.")
         self._weight += path.states + STATES_OF_A_PATH
         while self._weight > KEPT_STATES and len(self._known) > 1:

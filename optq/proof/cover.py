@@ -98,6 +98,7 @@ class Cover:
         if not constraints:
             return False
         graph, values = ScriptedGraph(self._variables, design, ()), self._definition.values_of(design)
+        values = self._definition.by_item(values)
         values |= {name: graph.inputs[column] for column, name in enumerate(values) if column not in fixed}
         try:
             scope = Scope(self._definition, values)

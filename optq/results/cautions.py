@@ -14,6 +14,21 @@ def on_bound(name: str, kind: str, value: Any) -> str:
     return f"{said} A wider range may hold a better design."
 
 
+def items_on_bound(name: str, kind: str, count: int) -> str:
+    return f"{count:,} items of {name} are on their {kind}. A wider range may hold a better design."
+
+
+def not_repeated(first: float, again: float) -> str:
+    return (
+        f"The function gave {cell(first, 9)} at the best design, and {cell(again, 9)} when it was called again. If it "
+        "is random, the reported cost is the luckiest of many, and too low."
+    )
+
+
+def below_optimum(cost: float, optimum: float) -> str:
+    return f"The cost {cell(cost, 9)} is below the given optimum, {cell(optimum, 9)}. Check `optimum` and the bounds."
+
+
 def idle(name: str, goal: Goal) -> str:
     return (
         f"{name} changes neither the {goal} nor a constraint at this design, so its value is arbitrary. "

@@ -3,6 +3,9 @@
 import dataclasses
 from typing import Any
 
+import numpy as np
+
+from optq.errors import InputError
 from optq.results.goal import Goal
 from optq.results.inputs import defaults_in_words
 from optq.table import Presented, Table, aligned
@@ -28,6 +31,14 @@ class Design(Presented):
     @property
     def profit(self) -> float:
         return 0.0 - self.cost
+
+    @property
+    def x(self) -> np.ndarray:
+        """The variables' numbers in one array, in their order."""
+        try:
+            return np.hstack([[], *self.variables.values()]).astype(float)
+        except (TypeError, ValueError):
+            raise InputError("This design has a choice that is no number, and so no `x`. Use `variables`.") from None
 
     def notes(self) -> list[str]:
         said = [self.method] if self.method else []

@@ -60,6 +60,8 @@ def changes_in_words(changes: dict[str, Any], labels: Labels) -> list[str]:
 
 def _range_in_words(variable: dict[str, Any]) -> str:
     values = _values_in_words(variable)
+    if "size" in variable:
+        return f"{variable['size']:,} numbers, each {values}"
     return f"{values}, by state" if variable.get("by_state") else values
 
 

@@ -30,7 +30,8 @@ class Sweep(Presented):
 
     def __getitem__(self, name: str) -> np.ndarray:
         """One of the values, as an array with an axis for each input. It is NaN where there is none."""
-        return np.array(self.values[name]).reshape([len(axis) for axis in self.axes.values()])
+        values = np.array(self.values[name])
+        return values.reshape([*map(len, self.axes.values()), *values.shape[1:]])  # a vector's items come last
 
     def tables(self) -> list[Table]:
         names, columns = list(self.values), list(self.values.values())

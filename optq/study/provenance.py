@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from optq.problem.problem import Problem
+from optq.problem.variables import Variable
+from optq.problem.vectors import Vector, declared
 from optq.results.inputs import Inputs
 from optq.results.stored import plain
 from optq.results.study import Record
@@ -26,11 +28,8 @@ def inputs_of(study: Plan) -> Inputs:
     problem = study.problem
     sections = problem.definition.sections
     variables: dict[str, dict[str, Any]] = {}
-    for name, variable in problem.variables.items():
-        span = {"min": variable.min, "max": variable.max, "integer": variable.integer}
-        variables[name] = {"choices": variable.choices} if variable.choices else span
-        if variable.by_state:
-            variables[name]["by_state"] = True
+    for name, variable in declared(problem.variables).items():
+        variables[name] = _vector_as_written(variable) if isinstance(variable, Vector) else _as_written(variable)
     return Inputs(
         values=_values(problem),
         defaults=plain(problem.definition.left_at_default()),
@@ -42,11 +41,29 @@ def inputs_of(study: Plan) -> Inputs:
     )
 
 
+def _as_written(variable: Variable) -> dict[str, Any]:
+    span = {"min": variable.min, "max": variable.max, "integer": variable.integer}
+    written: dict[str, Any] = {"choices": variable.choices} if variable.choices else span
+    return written | {"by_state": True} if variable.by_state else written
+
+
+def _vector_as_written(vector: Vector) -> dict[str, Any]:
+    """A bound is a list only if the items differ in it."""
+    items = [_as_written(item) for item in vector.items]
+    written = max(items, key=lambda item: len(item.get("choices", ()))) | {"size": len(items)}
+    for key in written.keys() & {"min", "max"}:
+        if any(item[key] != written[key] for item in items):
+            written[key] = [item[key] for item in items]
+    return written
+
+
 def _values(problem: Problem) -> dict[str, Any]:
     """The constants and the parameters that are set. A parameter that only hands on a constant's name is left out."""
     constants, parameters = (problem.definition.sections[name] for name in ("constants", "parameters"))
     values = constants | {name: value for name, value in parameters.items() if name not in constants}
-    return {name: plain(value) for name, value in values.items() if name not in problem.variables}
+    return {
+        name: plain(value) for name, value in values.items() if name not in problem.definition.sections["variables"]
+    }
 
 
 def _changes(base: Problem, changed: Problem) -> dict[str, Any]:

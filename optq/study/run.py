@@ -170,7 +170,8 @@ def _ranking(scenarios: dict[str, Scenario]) -> Ranking | None:
 
 def _surface(problem: Problem, best: Result) -> Sweep | None:
     """The cost over the first two variables that can move, numbers before words, with the others at their best."""
-    movable = sorted(problem.cube.names, key=lambda name: not problem.variables[name].numeric)
+    alone = [name for name in problem.cube.names if name in best.variables]  # two items say little of a vector
+    movable = sorted(alone, key=lambda name: not problem.variables[name].numeric)
     vary = {}
     for name in movable[:2]:
         variable = problem.variables[name]

@@ -7,6 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any, Self
 
+WHOLE_VECTOR, VECTOR_WIDTH = 6, 80  # a list of so many numbers, or of so many characters, is shown in full
 LONGEST_FILE_NAME = 60
 MOST_DECIMALS = 10
 _RESERVED_ON_WINDOWS = re.compile(r"con|prn|aux|nul|com\d|lpt\d")
@@ -59,6 +60,8 @@ def cell(value: Any, digits: int | str = 6) -> str:
         return value
     if isinstance(value, Starred):
         return cell(float(value), digits) + "*"
+    if isinstance(value, list) and all(isinstance(item, int | float) for item in value):
+        return _vector(value, digits)
     if not isinstance(value, float):
         return printable(str(value))
     if isinstance(digits, str):
@@ -67,6 +70,14 @@ def cell(value: Any, digits: int | str = 6) -> str:
     if "e+" in text and abs(value) < 1e12:  # 14591 reads better than 1.459e+04
         return f"{value:.0f}"
     return text.replace("inf", "∞")
+
+
+def _vector(numbers: list[float], digits: int | str) -> str:
+    """A long list shows only its ends. JSON and CSV files have all of it."""
+    items = [cell(number, digits) for number in numbers]
+    if len(items) <= WHOLE_VECTOR or len(", ".join(items)) <= VECTOR_WIDTH:
+        return f"[{', '.join(items)}]"
+    return f"[{', '.join(items[:3])}, …, {items[-1]}] ({len(items):,} numbers)"
 
 
 def aligned(largest: float, digits: int = 9) -> str:

@@ -1,0 +1,81 @@
+"""A variable with a `size`. Searches see its items, `rates.1` and so on; models and results see one list."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Annotated, Any
+
+import numpy as np
+
+from optq import limits
+from optq.errors import InputError, at_key, shown
+from optq.parameters import Kind, Range
+from optq.problem.variables import Variable
+
+Size = Annotated[int, Range(1, limits.NUMBERS, "a size")]
+FOR_EACH_ITEM = ("min", "max", "integer", "current")  # the keys that may be lists
+
+
+@dataclasses.dataclass(frozen=True)
+class Vector:
+    items: tuple[Variable, ...]
+
+
+def read_variable(given: Any) -> Variable | Vector:
+    if isinstance(given, Vector):
+        return given
+    if not isinstance(given, Mapping):
+        return Variable.read(given)
+    if "size" not in given:
+        for key in ("min", "max"):
+            if is_list(given.get(key)):
+                raise InputError(f"is a list. For a vector, add size = {len(given[key])}.", key)
+        return Variable.read(given)
+    with at_key("size"):
+        size = Kind.of(Size).read(given["size"])
+    shared = {key: value for key, value in given.items() if key != "size"}
+    lists = {}
+    for key in FOR_EACH_ITEM:
+        if is_list(shared.get(key)):
+            with at_key(key):
+                lists[key] = spread_over(shared[key], size)
+    items = []
+    for position in range(size):
+        with at_key(str(position + 1) if lists else ""):
+            items.append(Variable.read(shared | {key: values[position] for key, values in lists.items()}))
+    if not items[0].numeric:
+        raise InputError("must be numbers in a vector. For words or tables, declare each variable alone.", "choices")
+    return Vector(tuple(items))
+
+
+def is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple | range) or (isinstance(value, np.ndarray) and value.ndim > 0)
+
+
+def spread_over(value: Any, size: int) -> list[Any]:
+    """A value for each item of a vector, from a list of them or from one for all."""
+    if not is_list(value):
+        return [value] * size
+    if len(value) != size:
+        raise InputError(f"has {len(value):,} items, but the size is {size:,}: {shown(value)}. Give one for each.")
+    return value.tolist() if isinstance(value, np.ndarray) else list(value)
+
+
+def item_names(name: str, size: int) -> list[str]:
+    return [f"{name}.{number}" for number in range(1, size + 1)]
+
+
+def declared_name(name: str) -> str:
+    """The vector's name for one of its items, and any other name as it is."""
+    return name.partition(".")[0]
+
+
+def declared(variables: Mapping[str, Any]) -> dict[str, Any]:
+    """Variables as a study declares them, with a `Vector` in place of its items."""
+    found: dict[str, Any] = {}
+    for name, variable in variables.items():
+        vector = declared_name(name)
+        if vector == name:
+            found[name] = variable
+        else:
+            found[vector] = Vector((*found.get(vector, Vector(())).items, variable))
+    return found
