@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterator
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -17,7 +18,6 @@ MACHINES, FAILURE_RATE = 50, 0.02
 SAMPLE, BATCH = 20, 4_000
 STEP = 0.25  # of the peer's trapezoid rule, the longest that reaches 1e-8
 MOST_TICKS = 30
-NORMAL_95 = 1.96
 
 
 def shop() -> optq.Problem:
@@ -105,14 +105,10 @@ def clocks() -> Iterator[Table]:
 
 def _seconds_for_three_digits(problem: optq.Problem) -> float:
     """For a 95% interval of ±5e-4 of the mean, scaled from a shorter run by the square of its width."""
-    from optq.analysis.simulation import Simulation
-
-    model = problem.model_at({"mean_repair": 0.75, "shape": 2.25})
-    simulation, means = Simulation(model, np.random.default_rng(0)), []  # type: ignore[arg-type]
-    simulation.go(100_000)
+    model: Any = problem.model_at({"mean_repair": 0.75, "shape": 2.25})
+    solve = partial(model.solve, measures=["mean_failed"], method="simulation", precision=3e-3)
+    solve()  # loads the kernel
     began = time.perf_counter()
-    for _ in range(40):
-        spent, *_ = simulation.go(200_000)
-        means.append(spent @ simulation.earnings["mean_failed"] / spent.sum())
-    width = NORMAL_95 * np.std(means, ddof=1) / math.sqrt(len(means)) / np.mean(means)
+    found = solve()
+    width = found.errors["mean_failed"] / found["mean_failed"]
     return float((time.perf_counter() - began) * (width / 5e-4) ** 2)

@@ -31,10 +31,23 @@ class Method:
     error: float = 0.0
     error_near_zero: float = 0.0  # the largest absolute one of a measure too small to have that relative error
     only_for: str = ""  # names the measures, if others were left out
+    widest_interval: float | None = None  # the largest relative half-width, if any were simulated
+    cautions: tuple[str, ...] = ()
+
+    @property
+    def is_simulated(self) -> bool:
+        return self.widest_interval is not None
 
     @classmethod
     def of(cls, answers: Iterable[Answer]) -> "Method | None":
         described = [answer for answer in answers if answer.method]
+        simulated = [answer for answer in described if answer.kind is Kind.SIMULATED]
+        if simulated:
+            widths = [_relative_error(answer) for answer in simulated if answer.jackknife is not None and answer.value]
+            cautions = tuple(dict.fromkeys(caution for answer in simulated for caution in answer.cautions))
+            others = cls.of(answer for answer in described if answer.kind is Kind.ESTIMATED)
+            method = others or cls(simulated[0].method, is_exact=False)
+            return replace(method, widest_interval=max(widths, default=0.0), cautions=cautions)
         estimated = [answer for answer in described if answer.kind is Kind.ESTIMATED]
         if not estimated:
             return cls(described[0].method) if described else None
@@ -51,6 +64,16 @@ class Method:
     def __str__(self) -> str:
         if self.is_exact:
             return f"Solved exactly, {self.description}."
+        if not self.is_simulated:
+            return self._of_approximation()
+        said = ["Some of this is simulated." if self.error or self.error_near_zero else "This is simulated."]
+        if self.widest_interval:
+            said.append(f"Each 95% interval is within ±{_rounded_up(100 * self.widest_interval):g}% of its value.")
+        if self.error or self.error_near_zero:
+            said.append(self._of_approximation().replace("This is", "Some is", 1))
+        return " ".join([*said, *self.cautions])
+
+    def _of_approximation(self) -> str:
         error = f"{_rounded_up(self.error):.1e}" if self.error else f"at most {WORST_ERROR:g}"
         whose = f"For {self.only_for}, its" if self.only_for else "Its"
         said = f"This is an approximation, {self.description}. {whose} estimated relative error is {error}."

@@ -4,7 +4,7 @@ import dataclasses
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -22,6 +22,7 @@ from optq.errors import (
 from optq.measures import Key, Measures, UnknownMeasure
 from optq.parameters import Checked, Field, annotations_of, read_fields, require_names
 from optq.propagation import Sources
+from optq.sampling import AUTOMATIC, Sampling
 from optq.solved import measure_names, numbers_of, on_times
 from optq.tracing.symbol import Number
 
@@ -127,11 +128,9 @@ class Model(Checked):
         names = measure_names(measures)
         if at is None and over is None:
             require_stable(self)
-        return on_times(lambda at, over: numbers_of(view(self, at, over), names), at, over)
-
-    def _sources(self) -> Sources:
-        """The answers that optq's solvers gave to this model, from which its own `measures` may compute others."""
-        return Sources()
+        return on_times(
+            lambda at, over: numbers_of(partial(view, self, at, over), names, partial(sources_of, self)), at, over
+        )
 
     # The rest makes a model again, with other parameters.
 
@@ -266,6 +265,21 @@ def _without_bookkeeping(names: list[str], as_made: Model) -> list[str]:
     return [name for name in names if name not in its_own]
 
 
+def set_sampling(model: Model, sampling: Sampling) -> None:
+    """Says whether this model may be simulated, and how."""
+    model._kept["sampling"] = sampling
+    model._kept.pop("solution", None)
+
+
+def sampling_of(model: Model) -> Sampling:
+    return model._kept.get("sampling", AUTOMATIC)
+
+
+def sources_of(model: Model) -> Sources:
+    """The answers that optq's solvers gave to a model, from which its own code may compute others."""
+    return model._kept["solution"].sources if "solution" in model._kept else Sources()
+
+
 @contextmanager
 def as_it_is(model: Model) -> Iterator[None]:
     """Within this, the model is taken not to change, so its states are explored only once."""
@@ -293,9 +307,10 @@ def view(model: Model, at: Number = None, over: Number = None) -> Measures:
         return found
 
     def answer(key: Key) -> Answer:
-        return model._sources().inherited(measures[key], lambda: view(model, at, over)[key], OWN_FORMULAS)
+        return sources_of(model).inherited(measures[key], lambda: view(model, at, over)[key], OWN_FORMULAS)
 
     measures = Measures.of(found, cache(answer))
+    measures.may_be_approximate = any(given.is_approximate for given in sources_of(model).answers.values())
     return measures
 
 

@@ -9,8 +9,8 @@ from typing import Any
 MOVED = {
     "optq.analysis.comparison": "optq.results.comparison",
     "optq.analysis.many_searches": "optq.analysis.batch_search",
-    "optq.analysis.walk": "optq.analysis.simulation",
-    "optq.analysis.walk_kernel": "optq.analysis.simulation_kernel",
+    "optq.analysis.walk": "optq.markov.solvers.simulation.paths",
+    "optq.analysis.walk_kernel": "optq.markov.solvers.simulation.kernel",
     "optq.analysis.workers": "optq.workers",
     "optq.markov.clocks": "optq.markov.reductions.clocks",
     "optq.markov.clocks.capped": "optq.markov.reductions.clocks.truncated",
@@ -127,8 +127,6 @@ MOVED = {
 # By earlier path: the present names of classes and functions that were renamed when their module moved.
 RENAMED = {
     "optq.analysis.many_searches": {"ManySearches": "BatchSearch"},
-    "optq.analysis.walk": {"Walk": "Simulation"},
-    "optq.analysis.walk_kernel": {"walk_on": "simulate_events"},
     "optq.optimizers.stages.ledger": {"Ledger": "Archive"},
     "optq.optimizers.stages.narrow": {"dear_axes": "expensive_axes"},
     "optq.optimizers.steps": {"Steps": "Jumps", "find_steps": "find_jumps", "steps_along": "jumps_along"},

@@ -1,14 +1,17 @@
 """Carries the errors of a solver's answers into whatever a model's own code computes from them.
 
-The code is run again with one answer moved by its error, to either side, and the changes are added up.
+The code is run again with one answer moved by its error, to either side, and the changes are added up. For
+simulated answers, it is run with each replication left out in turn, which takes in how they vary together.
 """
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
 from optq.answer import Answer, Kind
+from optq.sampling import half_width
 from optq.tracing.symbol import Number, Symbol
 
 
@@ -28,14 +31,38 @@ class Sources:
         """The answer for a value that `recompute` makes afresh from these."""
         given = list(self.answers.values())
         method = next((answer.method for answer in given if answer.method), "")
-        estimated = [answer for answer in given if answer.kind is Kind.ESTIMATED]
-        if estimated and type(value) is Symbol:  # each design has its own error
-            return Answer(value, 0.0, Kind.ESTIMATED, (step,), method=estimated[0].method)
-        read = [answer for answer in self._read_by(recompute) if answer.kind is Kind.ESTIMATED] if estimated else []
-        error = sum(self._change(recompute, answer) for answer in read if type(answer.value) is not Symbol)
-        if not error:
+        approximate = [answer for answer in given if answer.is_approximate]
+        if approximate and type(value) is Symbol:  # each design has its own error
+            return Answer(value, 0.0, Kind.ESTIMATED, (step,), method=approximate[0].method)
+        read = [answer for answer in self._read_by(recompute) if answer.is_approximate] if approximate else []
+        sampled = [answer for answer in read if answer.jackknife is not None]
+        bounded = [answer for answer in read if answer.jackknife is None and type(answer.value) is not Symbol]
+        changes = [(answer, self._change(recompute, answer)) for answer in bounded]
+        error = sum(change for _, change in changes)
+        causes = [answer for answer, change in changes if change]
+        jackknife = self._jackknife(recompute, sampled) if sampled else None
+        if jackknife is not None and np.ptp(jackknife) != 0:
+            error, causes = error + np.nan_to_num(half_width(jackknife), nan=np.inf), [*sampled, *causes]
+        else:
+            jackknife = None
+        if not causes:
             return Answer(value, steps=(step,), method=method)
-        return Answer(value, error, Kind.ESTIMATED, (step,), method=read[0].method)
+        first = next((answer for answer in causes if answer.kind is Kind.SIMULATED), causes[0])
+        return Answer(value, error, first.kind, (step,), method=first.method, jackknife=jackknife)
+
+    def forget_simulated(self) -> bool:
+        """So that they are read again, all from a simulation of one length. Gives whether there were any."""
+        keys = [key for key, answer in self.answers.items() if answer.kind is Kind.SIMULATED]
+        for key in keys:
+            del self.answers[key]
+        return bool(keys)
+
+    def _jackknife(self, recompute: Callable[[], Number], sampled: list[Any]) -> np.ndarray:
+        def without(left_out: int) -> Number:
+            with self._standing_in(lambda one: one.value if one.jackknife is None else one.jackknife[left_out]):
+                return recompute()
+
+        return np.array([without(left_out) for left_out in range(len(sampled[0].jackknife))], float)
 
     def _read_by(self, recompute: Callable[[], Number]) -> list[Answer]:
         read: dict[int, Answer] = {}

@@ -6,18 +6,23 @@ from typing import Any
 import numpy as np
 
 from optq import limits
-from optq.answer import WORST_ERROR
+from optq.answer import Kind as AnswerKind
 from optq.errors import AccuracyError, InputError, at_key, notice
 from optq.measures import Measures, Method
 from optq.parameters import Kind, NonNegative
+from optq.propagation import Sources
 
 
 class Solved(dict[Any, Any]):
-    """The measures by name. `errors` has the estimated absolute error of each, which is 0 if it is exact."""
+    """The measures by name.
 
-    def __init__(self, values: Mapping[Any, Any], errors: Mapping[Any, Any] | None = None) -> None:
+    `errors` has the estimated absolute error of each, which is 0 if it is exact. `intervals` has the 95% confidence
+    interval of each that is simulated.
+    """
+
+    def __init__(self, values: Mapping[Any, Any], errors: Any = (), intervals: Any = ()) -> None:
         super().__init__(values)
-        self.errors = dict(errors or {})
+        self.errors, self.intervals = dict(errors), dict(intervals)
 
 
 def measure_names(measures: Iterable[str] | None) -> list[str] | None:
@@ -26,11 +31,20 @@ def measure_names(measures: Iterable[str] | None) -> list[str] | None:
     return None if measures is None else list(measures)
 
 
-def numbers_of(measures: Measures, names: list[str] | None) -> Solved:
+def numbers_of(view: Callable[[], Measures], names: list[str] | None, sources: Callable[[], Sources]) -> Solved:
     """The measures that are named, or all, with a notice if they are approximate."""
+    measures = view()
+    if measures.may_be_approximate:
+        for name in measures if names is None else filter(measures.__contains__, names):
+            measures.answer(name)
+        if sources().forget_simulated():  # the later ones made the simulation longer
+            measures = view()
     numbers = all_numbers(measures) if names is None else {name: float(measures[name]) for name in names}
     tell_of_approximation(measures.method)
-    return Solved(numbers, {name: float(measures.answer(name).error) for name in numbers})
+    answers = {name: measures.answer(name) for name in numbers}
+    errors = {name: float(answer.error) for name, answer in answers.items()}
+    intervals = {name: answer.interval for name, answer in answers.items() if answer.kind is AnswerKind.SIMULATED}
+    return Solved(numbers, errors, intervals)
 
 
 def all_numbers(measures: Measures) -> dict[str, float]:
@@ -47,7 +61,7 @@ def all_numbers(measures: Measures) -> dict[str, float]:
         raise next(iter(refusals.values()))
     if refusals:
         measures.has_left_out = True
-        notice(f"These cannot be had to {WORST_ERROR:g}, and are left out: {', '.join(refusals)}.")
+        notice(f"These are left out: {', '.join(refusals)}. {next(iter(refusals.values()))}")
     return numbers
 
 
@@ -84,8 +98,17 @@ def on_times(solve: Callable[[Any, Any], dict[Any, float]], at: Any, over: Any) 
     keys = list(dict.fromkeys(key for row in rows for key in row))
     if isinstance(rows[0], Solved):  # a measure that is left out at one time is not 0 there, as a state's chance is
         keys = [key for key in keys if all(key in row for row in rows)]
-    errors = [getattr(row, "errors", {}) for row in rows]
-    return Solved(_stacked(keys, rows), _stacked(keys, errors) if any(errors) else None)
+    values = _stacked(keys, rows)
+    if not isinstance(rows[0], Solved):
+        return values
+    solved: list[Any] = rows
+    errors = _stacked(keys, [row.errors for row in solved])
+    simulated = [key for key in keys if any(key in row.intervals for row in solved)]
+    ends = {
+        key: [row.intervals.get(key, (row[key] - row.errors[key], row[key] + row.errors[key])) for row in solved]
+        for key in simulated
+    }
+    return Solved(values, errors, {key: tuple(np.transpose(pairs)) for key, pairs in ends.items()})
 
 
 def _stacked(keys: Iterable[Any], rows: list[Any]) -> dict[Any, np.ndarray]:

@@ -12,13 +12,14 @@ from optq.optimizers.minimize import DEFAULT_EVALUATIONS, Result, improved, mini
 from optq.optimizers.neighbourhood import cost_unit
 from optq.optimizers.objective import Optimizer
 from optq.optimizers.proven import with_bound_of
-from optq.optimizers.registry import Evaluations, Seed, find_optimizer, settings_to_compare
+from optq.optimizers.registry import Evaluations, find_optimizer, settings_to_compare
 from optq.optimizers.runs import objective_for, run_many
 from optq.parameters import Checked, Range, read_arguments
 from optq.problem.problem import Problem, as_problem
 from optq.progress import waiting
 from optq.results.comparison import Comparison
 from optq.results.run import Run
+from optq.sampling import Seed
 from optq.table import settings
 from optq.workers import Workers
 

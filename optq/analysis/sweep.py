@@ -13,7 +13,6 @@ from optq.analysis.policies import cheapest_design, evaluator_of, require_no_pol
 from optq.errors import InputError, Mistakes, at_key, shown
 from optq.model import Model
 from optq.optimizers.minimize import design_of
-from optq.optimizers.registry import Seed
 from optq.parameters import Checked, Kind, Range, read_arguments
 from optq.policy.actions import by_state
 from optq.problem.checks import check_value, checked_formulas
@@ -24,6 +23,7 @@ from optq.problem.variables import Bound, Variable, read_choice
 from optq.problem.vectors import declared_name
 from optq.progress import waiting
 from optq.results.sweep import INFEASIBLE, NO_ANSWER, UNSTABLE, Sweep
+from optq.sampling import Seed
 from optq.table import cell
 
 

@@ -16,7 +16,6 @@ from optq import limits
 from optq.analysis.policies import policy_point
 from optq.errors import InfeasibleError, InputError, at_key
 from optq.optimizers.minimize import cheapest
-from optq.optimizers.registry import Seed
 from optq.parameters import Checked, Range, read_arguments
 from optq.policy.actions import by_state
 from optq.problem.checks import checked_formulas
@@ -27,6 +26,7 @@ from optq.problem.problem import Problem, as_problem
 from optq.problem.variables import Bound, Variable
 from optq.progress import waiting
 from optq.results.tradeoff import Tradeoff
+from optq.sampling import Seed
 
 REACH = 0.999  # of the way to the best that the measure can be; the last step is often as dear as all the others
 LEVEL = "_level"

@@ -19,7 +19,6 @@ from optq.analysis.draws import Draws, drawable_times, read_inputs
 from optq.errors import InfeasibleError, InputError, at_key, shown
 from optq.optimizers.minimize import cheapest, minimize
 from optq.optimizers.objective import VIOLATED, scores_of
-from optq.optimizers.registry import Seed
 from optq.parameters import Checked, Range, read_arguments
 from optq.problem.outcomes import Outcomes
 from optq.problem.posed import pinned, read_values
@@ -27,6 +26,7 @@ from optq.problem.problem import Problem, as_problem
 from optq.progress import waiting
 from optq.results.design import Design
 from optq.results.uncertainty import Prospect, Uncertainty
+from optq.sampling import Seed
 from optq.table import cell
 
 DRAW_TOLERANCE = 1e-8  # of a draw's least cost, which puts its design within about 1e-4

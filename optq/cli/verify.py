@@ -11,11 +11,15 @@ from optq.cli.output import show, show_json
 @study_argument
 @click.option("--effort", default=1.0, metavar="X", help="Simulate this many times as long.")
 @click.option("--seed", default=0, show_default=True, metavar="N")
+@click.option("--at", type=float, metavar="T", help="At this time, not in the steady state.")
+@click.option("--over", type=float, metavar="T", help="The averages from time 0 until then.")
 @set_option
 @json_option
-def verify(study: str, effort: float, seed: int, settings: Texts, as_json: bool) -> None:
+def verify(
+    study: str, effort: float, seed: int, at: float | None, over: float | None, settings: Texts, as_json: bool
+) -> None:
     """Check a design's measures against a simulation. A variable without --set or `current` is at its optimum."""
-    found = optq.verify(read_problem(study, settings), effort=effort, seed=seed)
+    found = optq.verify(read_problem(study, settings), effort=effort, seed=seed, at=at, over=over)
     if as_json:
         show_json(found)
     else:

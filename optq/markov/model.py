@@ -3,10 +3,12 @@
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
+from optq.answer import Answer
 from optq.errors import InputError, OptqError, at_key
 from optq.markov.derived import read_by_derived, with_derived
 from optq.markov.process.base import Process
@@ -16,12 +18,16 @@ from optq.markov.protocols import STEADY, Question
 from optq.markov.solution import Solution
 from optq.markov.states.explore import Lookalikes
 from optq.measures import Key, Measures, Method
-from optq.model import Model, Stability, Times, as_it_is, require_stable
+from optq.model import Model, Stability, Times, as_it_is, require_stable, sampling_of, set_sampling, sources_of
 from optq.parameters import Kind, Positive, read_word
-from optq.propagation import Sources
+from optq.sampling import AUTOMATIC, NUMERICAL, USUAL_PRECISION, Sampling
 from optq.solved import measure_names, numbers_of, on_times, read_times, tell_of_approximation
 from optq.tracing.program import Program
 from optq.tracing.symbol import Graph, Number, Untraceable
+
+METHODS: dict[str, Any] = {name: name for name in ("auto", "numerical", "simulation", "rk4")} | {
+    "uniformization": "numerical"
+}
 
 
 class MarkovModel(Model):
@@ -82,17 +88,24 @@ class MarkovModel(Model):
         measures: Iterable[str] | None = None,
         method: str = "auto",
         step: float | None = None,
+        precision: float = USUAL_PRECISION,
+        seed: int = 0,
     ) -> dict[str, Any]:
         """Computes the measures, by default in the steady state, and returns them as a dict by name.
 
         The dict also has `errors`, with the estimated absolute error of each measure. It is 0 for an exact one.
+        Its `intervals` has (low, high) at 95% for each measure that is simulated.
 
         Args:
             at: A time, for the transient measures then. A list of times gives an array for each measure.
             over: A length of time, or a list of them, for the averages from time 0 until then.
             measures: The names of the measures to compute. By default all.
-            method: "auto", or "rk4" for the fixed-step Runge–Kutta transient that papers use.
+            method: "auto" takes a numerical method if one can answer, and otherwise simulates. "numerical" tries
+                larger expansions, and then refuses. "simulation" always simulates. "rk4" is the fixed-step Runge–Kutta
+                transient that papers use.
             step: The step of "rk4".
+            precision: The relative half-width of a 95% interval, at which a simulation aims.
+            seed: Of a simulation's random numbers.
 
         Example:
             >>> from optq.models.spares_feedback import SparesFeedback
@@ -100,27 +113,12 @@ class MarkovModel(Model):
             {'availability': 0.0}
         """
         steady = at is None and over is None
-        step = _read_step(method, step, steady or self._in_steps)
-        names = measure_names(measures)
-        with _kept_fresh(self):
-            if steady and names == ["mttf"] and not self.defines("measures") and self.defines("is_up"):
-                with np.errstate(all="ignore"):
-                    return numbers_of(solution_of(self).means(), names)  # an overloaded queue has one too
-            if steady:
-                return super().solve(measures=names)
-            _, times = read_times(at, over)
-            average = at is None
-            means_at = _means_over_list(self, times, average, step, names)
-
-            def solve_one(at: float | None, over: float | None) -> dict[str, float]:
-                time = over if average else at
-                question = Question(time, average, step)
-                return numbers_of(with_derived(self, solution_of(self), question, means_at(time)), names)
-
-            overridden = self.defines("measures_over" if average else "measures_at")
-            if overridden and step is None:
-                return super().solve(at=at, over=over, measures=names)
-            return on_times(solve_one, at, over)
+        with at_key("method"):
+            kind = read_word(method, METHODS)
+        step = _read_step(kind == "rk4", step, steady or self._in_steps)
+        sampling = Sampling("numerical" if kind == "rk4" else kind, precision, seed)
+        with _kept_fresh(self), _sampled(self, sampling):
+            return _solved(self, at, over, measure_names(measures), step)
 
     def distribution(self, *, at: Times = None, over: Times = None) -> dict[Any, Any]:
         """Each state's probability, in the steady state, `at` a time or `over` a period. An infinite tail is cut."""
@@ -130,7 +128,7 @@ class MarkovModel(Model):
             tell_of_approximation(Method.of([replace(answer, value=1.0)]))  # its error is a relative one
             return answer.value
 
-        with _kept_fresh(self):
+        with _kept_fresh(self), _sampled(self, NUMERICAL):
             if at is None and over is None:
                 require_stable(self)
             return on_times(solve_one, at, over)
@@ -155,9 +153,6 @@ class MarkovModel(Model):
     def defines(cls, method: str) -> bool:
         return getattr(cls, method) is not getattr(MarkovModel, method)
 
-    def _sources(self) -> Sources:
-        return self._kept["solution"].sources if "solution" in self._kept else Sources()
-
 
 class DiscreteModel(MarkovModel):
     """A discrete-time Markov chain (DTMC). `transitions` yields chances for one step, and whatever is left stays.
@@ -177,6 +172,28 @@ class DiscreteModel(MarkovModel):
     """
 
     _in_steps = True
+
+
+def _solved(model: MarkovModel, at: Times, over: Times, names: list[str] | None, step: float | None) -> dict[str, Any]:
+    if at is None and over is None:
+        if names == ["mttf"] and not model.defines("measures") and model.defines("is_up"):
+            with np.errstate(all="ignore"):  # an overloaded queue has one too
+                return numbers_of(solution_of(model).means, names, partial(sources_of, model))
+        return Model.solve(model, measures=names)
+    _, times = read_times(at, over)
+    average = at is None
+    if model.defines("measures_over" if average else "measures_at") and step is None:
+        return Model.solve(model, at=at, over=over, measures=names)
+    means_at = _means_over_list(model, times, average, step, names)
+
+    def solve_one(at: float | None, over: float | None) -> dict[str, float]:
+        time = over if average else at
+        question = Question(time, average, step)
+        return numbers_of(
+            lambda: with_derived(model, solution_of(model), question, means_at(time)), names, partial(sources_of, model)
+        )
+
+    return on_times(solve_one, at, over)
 
 
 def solution_of(model: MarkovModel) -> Solution:
@@ -200,14 +217,25 @@ def process_of(model: MarkovModel) -> Process:
 def _kept_fresh(model: MarkovModel) -> Iterator[None]:
     """Each call from outside explores the states afresh, since whatever the model's code reads may have changed."""
     if not model._kept.get("as it is"):
-        model._kept.clear()
+        model._kept.pop("solution", None)
     with as_it_is(model):
         yield
 
 
-def _read_step(method: str, step: float | None, has_no_use: bool) -> float | None:
-    with at_key("method"):
-        fixed_step = read_word(method, {"auto": False, "numerical": False, "uniformization": False, "rk4": True})
+@contextmanager
+def _sampled(model: MarkovModel, sampling: Sampling) -> Iterator[None]:
+    earlier = sampling_of(model)
+    if sampling == AUTOMATIC:  # nothing was asked for, so a problem's own setting stands
+        yield
+        return
+    set_sampling(model, sampling)
+    try:
+        yield
+    finally:
+        set_sampling(model, earlier)
+
+
+def _read_step(fixed_step: bool, step: float | None, has_no_use: bool) -> float | None:
     if not fixed_step and step is None:
         return None
     if not fixed_step or step is None or has_no_use:
@@ -225,7 +253,7 @@ def _means_over_list(
     def alone(time: float) -> Measures:
         return solution.means(Question(time, average, step))
 
-    if not isinstance(times, list) or step is not None or solution.has_clocks:
+    if not isinstance(times, list) or step is not None or solution.has_clocks or solution.is_simulated:
         return alone
     graph = Graph(1)
     traced = solution.means(Question(graph.inputs[0], average))
@@ -246,13 +274,13 @@ def _means_over_list(
         add_to_table(list(traced))
 
     def from_table(time: float) -> Measures:
-        def compute(key: Key) -> float:
+        def answer(key: Key) -> Answer:
             if key not in table:
                 add_to_table([key])
             found = table[key][columns[time]]
             is_step = not model._in_steps or time.is_integer()
-            return found if np.isfinite(found) and is_step else alone(time)[key]
+            return Answer(found) if np.isfinite(found) and is_step else alone(time).answer(key)
 
-        return Measures(traced, compute, traced.families)
+        return Measures(traced, lambda key: answer(key).required(), traced.families, answer)
 
     return from_table

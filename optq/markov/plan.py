@@ -5,7 +5,8 @@
     several                         truncation
     clocks                          phase-type expansion, the exact methods for an MRGP, the approximations
 
-A reduction of the clocks gives a process that has only rates, which is planned in its turn.
+A reduction of the clocks gives a process that has only rates, which is planned in its turn. `methods.py` puts
+simulation after all these.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,7 +23,7 @@ from optq.markov.process.timetable import Timetable
 from optq.markov.protocols import LOAD, STEADY, Answers, Question, Reduction, Solver
 from optq.markov.reductions.clocks import routes
 from optq.markov.reductions.clocks.exponential import WithExponentialTimes
-from optq.markov.reductions.clocks.survey import Clocks
+from optq.markov.reductions.clocks.survey import Clocks, Limits
 from optq.markov.reductions.clocks.truncated import TruncatedMrgp
 from optq.markov.reductions.unbounded.counts import survey
 from optq.markov.reductions.unbounded.qbd import Qbd
@@ -46,7 +47,7 @@ class TooLarge(TooManyStates, AccuracyError):
     """A count of its states rules out every route."""
 
 
-def solver_for(process: Process) -> Solver:
+def numerical_solver(process: Process, limits: Limits) -> Solver:
     """For any process. With exponential times in place of its clocks, it shows its states, rewards and clocks."""
     exponential = WithExponentialTimes(process)
     of_rates = _solver_for_rates(exponential)
@@ -58,7 +59,7 @@ def solver_for(process: Process) -> Solver:
     unbounded = of_rates.unbounded if isinstance(of_rates, _UnboundedPlan) else None
     timetable = Timetable(process, height=2 * max(unbounded.first_caps) if isinstance(unbounded, InfiniteQueue) else 0)
     timetable.times.update(exponential.timetable.times)
-    return _ClocksPlan(Clocks(timetable, of_rates.rewards, _solver_for_rates), unbounded)
+    return _ClocksPlan(Clocks(timetable, of_rates.rewards, _solver_for_rates, limits), unbounded)
 
 
 def _solver_for_rates(process: Process) -> Solver:
@@ -108,8 +109,10 @@ class Plan:
                 passed_over.append(Obstacle(route.name, reason))
                 continue
             answer = by_route(route)(key)
-            if route.is_decisive or not answer.failure:
+            if not answer.failure:
                 return replace(answer, passed_over=(*passed_over, *answer.passed_over))
+            if route.is_decisive:
+                return Answer.failed(answer.failure, (*passed_over, Obstacle(route.name, str(answer.failure))))
             passed_over.append(Obstacle(route.name, str(answer.failure)))
             tried.append(passed_over[-1])
         return Answer.failed(self._refusal(key, passed_over, tried), tuple(passed_over))
@@ -191,7 +194,7 @@ class _FirstAccurate(Refinement):
 class _UnboundedPlan(Plan):
     def __init__(self, process: Process, unbounded: Unbounded, routes: Sequence[Reduction]) -> None:
         super().__init__(process, routes)
-        self.unbounded = unbounded
+        self.unbounded, self.is_one_queue = unbounded, isinstance(unbounded, InfiniteQueue)
 
     @property
     def rewards(self) -> Rewards:
@@ -207,23 +210,38 @@ class _ClocksPlan(Plan):
     def __init__(self, clocks: Clocks, exponential: Unbounded | None = None, exact_only: bool = False) -> None:
         self.rewards, self._exponential = clocks.rewards, exponential
         exact: list[Reduction] = [routes.PhaseType(clocks)]
-        self._approximations: list[Reduction] = []
+        self._in_long_run: list[Reduction] = []
+        self._at_a_time: list[Reduction] = []
         if exact_only and clocks.general:
             exact.append(routes.Uniformization(clocks))
         elif clocks.general:
             exact += [routes.EmbeddedChain(clocks), routes.Uniformization(clocks)]
             if exponential:
                 exact.append(TruncatedMrgp(clocks, exponential, partial(_ClocksPlan, exact_only=True)))
-            self._approximations = [routes.Insensitivity(clocks), routes.CoxianFits(clocks), routes.Smoothing(clocks)]
+            steady, transient = clocks.limits.steady_approximation, clocks.limits.transient_approximation
+            self._in_long_run = [
+                kind(clocks, steady) for kind in (routes.Insensitivity, routes.CoxianFits, routes.Smoothing)
+            ]
+            self._at_a_time = [kind(clocks, transient) for kind in (routes.Smoothing, routes.CoxianFits)]
         super().__init__(clocks.timetable.process, exact)
 
     def routes(self, question: Question) -> Sequence[Reduction]:
-        return [*self._routes, *(self._approximations if question.is_steady else reversed(self._approximations[1:]))]
+        return [*self._routes, *(self._in_long_run if question.is_steady else self._at_a_time)]
 
     def stability(self) -> Stability | None:
-        return self._stability
+        """None also if the load cannot be had. There is then no steady state to give either."""
+        found = self._exponential.stability() if self._exponential else None
+        return Stability(self._load.value, found.condition) if found and not self._load.failure else None
+
+    def answers(self, question: Question) -> Answers:
+        answers = super().answers(question)
+
+        def answer(key: Any) -> Answer:
+            is_tested = question.needs_stability(key) and self._exponential and self._exponential.stability()
+            return self._load if is_tested and self._load.failure else answers(key)
+
+        return answer
 
     @cached_property
-    def _stability(self) -> Stability | None:
-        found = self._exponential.stability() if self._exponential else None
-        return found and Stability(self.answers(STEADY)(LOAD).required(), found.condition)
+    def _load(self) -> Answer:
+        return super().answers(STEADY)(LOAD)

@@ -6,7 +6,7 @@ from typing import Any
 
 from optq.answer import Answer
 from optq.errors import InputError, shown
-from optq.markov.plan import solver_for
+from optq.markov.methods import WithSimulation, solver_for
 from optq.markov.process.reading import ToldApart, read
 from optq.markov.protocols import (
     DISTRIBUTION,
@@ -22,7 +22,7 @@ from optq.markov.solvers.finite import RECENT_QUESTIONS
 from optq.markov.states.explore import Lookalikes
 from optq.markov.states.parts import are_lookalikes
 from optq.measures import Measures
-from optq.model import instability
+from optq.model import instability, sampling_of
 from optq.propagation import Sources
 from optq.tracing.cancellation import Combination, Linear, Named, as_mean, with_complement
 from optq.tracing.symbol import Number, Symbol
@@ -37,14 +37,19 @@ class Solution:
         self._by_question = lru_cache(RECENT_QUESTIONS)(lambda question: self.solver.answers(question))
         self.process = read(model)
         try:
-            self.solver = solver_for(self.process)
+            self.solver = solver_for(self.process, sampling_of(model))
         except Lookalikes:  # only exploring shows these, and keeping them apart slows every state
             self.process = read(model, has_lookalikes=True)
-            self.solver = solver_for(self.process)
+            self.solver = solver_for(self.process, sampling_of(model))
 
     @property
     def has_clocks(self) -> bool:
         return self.process.reading.has_clocks
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether nothing else will be tried."""
+        return isinstance(self.solver, WithSimulation) and self.solver.is_chosen
 
     def means(self, question: Question = STEADY) -> Measures:
         """The mean of each reward, and the measures of failure."""
@@ -72,7 +77,7 @@ class Solution:
             return with_complement(value, lambda: complement(UNRELIABILITY)) if key == RELIABILITY else value
 
         means = Measures(names, compute, rewards.families, answer)
-        means.may_be_approximate = self.has_clocks
+        means.may_be_approximate = self.has_clocks or self.is_simulated
         return means
 
     def distribution(self, question: Question = STEADY) -> Answer:

@@ -16,7 +16,7 @@ from optq.optimizers.auto import Auto
 from optq.optimizers.idle import idle_variables, ignored_parameters
 from optq.optimizers.objective import UNSTABLE, VIOLATED, ProblemObjective
 from optq.optimizers.proven import Gap, proven
-from optq.optimizers.registry import Evaluations, Seed, find_optimizer
+from optq.optimizers.registry import Evaluations, find_optimizer
 from optq.optimizers.runs import objective_for, records, search
 from optq.optimizers.stages.optimality import is_switch
 from optq.parameters import read_arguments
@@ -30,6 +30,7 @@ from optq.results.design import Design
 from optq.results.evidence import Evidence
 from optq.results.goal import Goal
 from optq.results.optimum import Result
+from optq.sampling import Seed
 from optq.table import cell, settings
 
 DEFAULT_EVALUATIONS = 3_000

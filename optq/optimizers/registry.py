@@ -13,7 +13,6 @@ from optq.parameters import Checked, Range, read_word
 
 Population = Annotated[int, Range(4, limits.POPULATION, "a population")]
 Evaluations = Annotated[int, Range(1, limits.EVALUATIONS)]
-Seed = Annotated[int, Range(0, 2**53, "a seed")]
 MAX_SETTINGS = 100  # of one optimizer in a comparison
 
 

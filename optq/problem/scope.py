@@ -11,7 +11,7 @@ import numpy as np
 
 from optq.errors import InputError, Mistakes, at_key, shown, suggest, user_code
 from optq.measures import Key, Measures, Method
-from optq.model import Model, load_of, require_stable, view
+from optq.model import Model, load_of, require_stable, set_sampling, view
 from optq.problem import averages
 from optq.problem.definition import Definition
 from optq.problem.formula import OPERATORS, Formula, Node
@@ -28,6 +28,7 @@ from optq.problem.functions import (
 from optq.problem.inputs import filled
 from optq.problem.parts import part_of
 from optq.problem.rare_rewards import is_earned_somewhere
+from optq.sampling import NUMERICAL
 from optq.tracing.cancellation import kept_linear
 from optq.tracing.symbol import Number, Symbol, graph_of, holds
 
@@ -41,6 +42,13 @@ class When(NamedTuple):
     @property
     def is_steady(self) -> bool:
         return self.at is None and self.over is None
+
+    def label(self, key: Key) -> str:
+        """A measure at this time, as a formula would write it."""
+        name = key if isinstance(key, str) else "{}({})".format(*key)
+        if self.is_steady:
+            return name
+        return f"at({name}, {self.at:g})" if self.over is None else f"average({name}, {self.over:g})"
 
 
 STEADY = When()
@@ -57,6 +65,7 @@ class Scope:
             variables |= {name: tuple(variables[name]) for name in definition.vectors if name in variables}
         self.values = {**definition.defaults, **variables}
         self.used: dict[str, Number] = {}  # the measures that formulas have asked for
+        self.asked: dict[str, tuple[Key, When]] = {}  # the same, each with its time
         self.steady_instead: list[str] = []  # those that the model does not have at this scope's time
         self._variables, self._checks_stability = variables, checks_stability
         self._views: dict[Any, Measures] = {}
@@ -86,6 +95,7 @@ class Scope:
                 section = definition.section.get(key.split(".")[0], "parameters")
                 mistakes.add(f"{section}.{key}" if key else "model", text)
             raise InputError(mistakes) from None
+        set_sampling(model, NUMERICAL)
         for name in self._from_class_body:
             _require_class_value(model, name)
         return model
@@ -147,17 +157,18 @@ class Scope:
         if when.is_steady and self._checks_stability:
             self.load  # noqa: B018
         measures = self.view(when)
+        if key in measures and graph_of(when) is None:
+            self.asked[when.label(key)] = key, when
         if key not in measures and isinstance(key, str):
             if not self._is_earned_elsewhere(key):
                 raise self._unknown(key, when)
             measures = Measures.of({key: 0.0})
         with user_code(f"The measure '{key}'"):
             value = measures[key]
-        label = key if isinstance(key, str) else "{}({})".format(*key)
         if when.is_steady or when is self.when:
-            self.used[label] = value
+            self.used[STEADY.label(key)] = value
         elif graph_of(when) is None:
-            self.used[f"at({label}, {when.at:g})" if when.over is None else f"average({label}, {when.over:g})"] = value
+            self.used[when.label(key)] = value
         return value
 
     def _is_earned_elsewhere(self, name: str) -> bool:

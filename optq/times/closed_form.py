@@ -181,6 +181,9 @@ class Erlang(_GammaLike, dist="erlang"):
     mean: NonNegative
     k: Annotated[int, Range(1, limits.ERLANG_STAGES)]
 
+    def with_unit_mean(self) -> Time:
+        return Gamma(1.0, self.k**-0.5)
+
     @classmethod
     def fields_from(cls, spelling: Spelling) -> dict[str, Any]:
         mean = spelling.mean()
@@ -261,6 +264,10 @@ def _gamma(s: Any, mean: Number, shape: Number) -> Any:
 class Uniform(Time, dist="uniform"):
     min: NonNegative
     max: NonNegative
+
+    def with_unit_mean(self) -> Time:
+        low = self.min * rate_of(self.mean)
+        return Uniform(low, np.maximum(2 - low, low))
 
     def __post_init__(self) -> None:
         if not holds(self.min <= self.max):

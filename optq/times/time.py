@@ -2,9 +2,11 @@
 
 Closed-form models use the transform of the tail, T*(s) = ∫ exp(−st)·P(T > t) dt. The usual Laplace–Stieltjes transform
 is 1 − s·T*(s). Formulas written with T* have no 0/0 at s = 0, where T* is simply the mean. Clocks use `phases` where
-there are any, and otherwise `quantile`. Simulations use `sample` alone.
+there are any, and otherwise `quantile`. So does the simulation of a Markov model; that of a closed
+form uses `sample`.
 """
 
+import dataclasses
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self
 
@@ -154,6 +156,10 @@ class Time(Checked):
     def quantile(self, below: np.ndarray, above: np.ndarray) -> np.ndarray:
         """The t with P(T ≤ t) = `below` and P(T > t) = `above`. Both are given, so that each tail keeps its digits."""
         raise NotImplementedError
+
+    def with_unit_mean(self) -> "Time":
+        """The same shape. Only for a family that has its mean among its fields."""
+        return dataclasses.replace(self, mean=1.0)  # type: ignore[type-var]
 
     def corners(self) -> list[Number]:
         """The times at which the survival function has a step or a kink."""

@@ -99,7 +99,7 @@ def ask(case, question, method="auto"):
 def read_answer(found, measures):
     """A measure that has an interval is judged by that alone."""
     values = {name: float(found[name]) for name in measures if name in found}
-    stated, intervals = found.errors, getattr(found, "intervals", {})
+    stated, intervals = found.errors, found.intervals
     errors, standard_errors = dict.fromkeys(values, 0.0), dict.fromkeys(values, 0.0)
     for name in values:
         if name in intervals:

@@ -42,6 +42,7 @@ class Reading(Process):
         self.unbounded = model.defines("level")
         self.in_steps = model._in_steps
         self.has_clocks = False
+        self.clock_names: set[str] = set()
         self.batches = InfiniteBatches(self._total_level if self.unbounded else None, self._loop_lengths)
         self.high_levels = HighLevels(model, self.batches)
         with user_code("start()"):
@@ -111,7 +112,9 @@ class Reading(Process):
                 is_kept = not _is_diagonal(state, target, wait) and _is_possible(state, pair, wait, pairs)
             if is_kept:
                 _require_state(target)
-                self.has_clocks |= type(wait) in (Clock, Restart)
+                if type(wait) in (Clock, Restart):
+                    self.has_clocks = True
+                    self.clock_names.add(wait.name)
                 kept.append((target, wait))
         if type(state) is int and state == self.starts[0][0]:
             _warn_if_swapped(state, kept)

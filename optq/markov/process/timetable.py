@@ -9,7 +9,7 @@ import numpy as np
 
 from optq import limits
 from optq.errors import InputError, shown, suggest
-from optq.markov.process.base import Process, is_zero
+from optq.markov.process.base import Process, Transition, is_zero
 from optq.markov.process.clock import Clock, Restart
 from optq.markov.process.reading import ROUNDING
 from optq.markov.states.explore import explore
@@ -60,7 +60,7 @@ class Timetable:
 
     def __getitem__(self, state: Any) -> Timing:
         if state not in self._timings:
-            self._timings[state] = self._read(state)
+            self._timings[state] = self.timing_of(state, self.process.transitions(state))
         return self._timings[state]
 
     @cached_property
@@ -100,10 +100,11 @@ class Timetable:
         setting = self[state].clocks.get(name)
         return setting.copies * setting.speed * rate_of(self.times[name].mean) if setting else 0.0
 
-    def _read(self, state: Any) -> Timing:
+    def timing_of(self, state: Any, pairs: list[Transition]) -> Timing:
+        """From its transitions, without keeping it."""
         moves: list[Move] = []
         clocks: dict[str, Setting] = {}
-        for target, wait in self.process.transitions(state):
+        for target, wait in pairs:
             if type(wait) is Clock:
                 self._add_clock(state, target, wait, clocks)
             elif type(wait) is Restart:

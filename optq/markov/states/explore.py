@@ -21,6 +21,7 @@ Transitions = Callable[[Any], Any]
 BOUND_IT = "Bound it in transitions(), use smaller counts, or for an infinite queue define level(state)."
 REPORT_EVERY = 10_000  # states
 MANY_TERMS, LAST_TERMS = 1_000, 8  # with so many, each state has terms of its own, and the last few are looked at
+HIGH_COUNT = 200  # a model with too many states, of which one has a number above this, most likely lacks a bound
 SAMPLED_STATES = 5_000
 
 
@@ -35,7 +36,7 @@ DRAW = _Draw()
 
 
 class TooManyStates(InputError):
-    pass
+    seems_infinite = False  # rather than just wide
 
 
 class Lookalikes(InputError):
@@ -163,7 +164,9 @@ def _too_many(states: list[Any], remedy: str) -> TooManyStates:
         f"{name} keeps growing (now {value:,})" for name, value in late.items() if abs(value) > abs(early.get(name, 0))
     ]
     cause = " and ".join(growing) or f"the last was {shown(states[-1])}"
-    return TooManyStates(f"The model has over {len(states):,} states: {cause}. {remedy}")
+    error = TooManyStates(f"The model has over {len(states):,} states: {cause}. {remedy}")
+    error.seems_infinite = not late or max(map(abs, late.values())) > HIGH_COUNT
+    return error
 
 
 def _peaks(states: list[Any]) -> dict[str, float]:

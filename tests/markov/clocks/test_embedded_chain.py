@@ -9,8 +9,10 @@ from pytest import approx
 
 import optq
 from optq import Clock, Restart, Time
-from optq.markov.model import solution_of
+from optq.markov.plan import numerical_solver
+from optq.markov.process.reading import read
 from optq.markov.protocols import STEADY
+from optq.markov.reductions.clocks.survey import PATIENT
 
 TIMES = [
     Time.of("deterministic", mean=0.6),
@@ -49,7 +51,7 @@ class Tangle(optq.MarkovModel):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_both_routes_give_the_same_means(seed):
-    _, embedded_chain, uniformization, *_ = solution_of(Tangle(seed)).solver.routes(STEADY)
+    _, embedded_chain, uniformization, *_ = numerical_solver(read(Tangle(seed)), PATIENT).routes(STEADY)
     embedded, ticked = embedded_chain.expansion(33).answers(STEADY), uniformization.expansion(42).answers(STEADY)
     for name in ("mean", "p_first", "a_frequency", "b_frequency", "c_frequency"):
         assert embedded(name).value == approx(ticked(name).value, rel=1e-10)

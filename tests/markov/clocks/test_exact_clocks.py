@@ -284,7 +284,7 @@ def test_the_retrial_queue_with_phases_of_repair(family, policy):
 )
 def test_a_mistake_is_named_in_the_users_terms(transitions, message):
     with pytest.raises(optq.InputError, match=message):
-        model(transitions, lambda n: {"n": n}).solve()
+        model(transitions, lambda n: {"n": n}).solve(method="numerical")
 
 
 def test_a_search_and_its_elasticities():

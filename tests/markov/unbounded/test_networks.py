@@ -193,7 +193,7 @@ def test_a_tiny_tail_keeps_its_digits():
 
 def test_size_is_not_blamed_on_instability():
     with pytest.raises(optq.AccuracyError, match=r"needs more than [\d,]+ states.*count 1 to [\d,]+") as refusal:
-        Line((1.02, 1.02, 1.02)).solve()
+        Line((1.02, 1.02, 1.02)).solve(method="numerical")
     assert "stable" not in str(refusal.value) and "without bound" not in str(refusal.value)
 
 

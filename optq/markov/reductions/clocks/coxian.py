@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optq.times.closed_form import Erlang, Gamma, Uniform, rate_of
+from optq.times.closed_form import Uniform, rate_of
 from optq.times.time import Phases, Time
 from optq.tracing.symbol import Number, batched, graph_of, reals
 
@@ -36,7 +36,7 @@ class _Target(NamedTuple):
 
 
 def coxian_phases(time: Time, size: int) -> Phases:
-    shape = with_unit_mean(time)
+    shape = time.with_unit_mean()
     if graph_of(reals(shape)):
         family = type(shape)
         row = batched(lambda numbers: np.transpose([_rates(family(*one), size) for one in zip(*numbers)]), reals(shape))
@@ -47,15 +47,6 @@ def coxian_phases(time: Time, size: int) -> Phases:
     going_on, ending = rates[:size], rates[size:]
     moves = [[(phase + 1, rate * unit)] for phase, rate in enumerate(going_on[:-1])]
     return Phases([(0, 1.0)], [*moves, []], [[(None, rate * unit)] for rate in ending])
-
-
-def with_unit_mean(time: Time) -> Time:
-    if isinstance(time, Uniform):
-        low = time.min * rate_of(time.mean)
-        return Uniform(low, np.maximum(2 - low, low))
-    if isinstance(time, Erlang):
-        return Gamma(1.0, time.k**-0.5)
-    return dataclasses.replace(time, mean=1.0)  # type: ignore[type-var]
 
 
 @lru_cache(1024)

@@ -19,7 +19,6 @@ import numpy as np
 from optq.markov.process.base import Process, Transition, with_one_start
 from optq.markov.process.timetable import Timetable
 from optq.markov.protocols import RELIABILITY, STEADY, BeforeFailure, Question
-from optq.markov.reductions.clocks.coxian import with_unit_mean
 from optq.markov.solvers.finite import Space
 from optq.markov.states.explore import explore
 from optq.markov.states.rewards import EVERYWHERE
@@ -196,4 +195,4 @@ def _variation(time: Time) -> Number:
         return 1.0  # or more
     if time.dist == "phase_type":
         return time.variance() / time.mean**2
-    return with_unit_mean(time).variance()
+    return time.with_unit_mean().variance()

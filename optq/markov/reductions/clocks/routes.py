@@ -14,7 +14,6 @@ from typing import Any
 
 import numpy as np
 
-from optq import limits
 from optq.answer import Answer
 from optq.markov.protocols import DISTRIBUTION, LOAD, Answers, Question, Solver
 from optq.markov.reductions.clocks.convergence import EXACT, SAFETY, Expansions
@@ -25,7 +24,7 @@ from optq.markov.reductions.clocks.mrgp.embedded import Embedded, Embedding
 from optq.markov.reductions.clocks.mrgp.uniformized import Uniformized, ticks_needed
 from optq.markov.reductions.clocks.rhythm import Need
 from optq.markov.reductions.clocks.smoothing import phase_count, smoothed_phases
-from optq.markov.reductions.clocks.survey import Clocks, per_level
+from optq.markov.reductions.clocks.survey import Clocks, Limit, per_level
 from optq.times.closed_form import erlang_phases
 from optq.tracing.symbol import Number, where
 
@@ -36,11 +35,7 @@ COXIAN_PHASES = (2, 3, 4, 5, 6, 8, 10, 13, 16, 20, 25, 32)
 # Fits do not improve evenly from one size to the next, and nothing does near a corner of a uniform or fixed time.
 FIT_SAFETY, CORNER_SAFETY = 4.0, 18.0
 FEWEST_SIZES = 3  # it takes so many to estimate an error
-# The most states of an expansion; for an unbounded model, of one level. Beyond them a solve takes minutes.
-PHASES_OF_A_LEVEL = 15_000
-TICKED_STATES, TICKED_PHASES = 400_000, 1_500
-FITTED_STATES, FITTED_PHASES = 60_000, 400
-CHEAP_SHARE = 0.15  # of those
+CHEAP = Limit(9_000, 60)  # an approximation that is acceptable already is refined up to this size
 # How many standard deviations above the mean number of ticks an expansion starts. It must at least reach the first.
 LEAST_REACH, FINITE_REACH = 2, 8
 IN_STEP = 1_000  # rings; clocks that stay in step for longer are not independent, whatever their stand-ins do
@@ -59,7 +54,8 @@ class PhaseType:
     def obstacle(self, question: Question, key: Any) -> str | None:
         clocks = self._clocks
         size = clocks.size({})
-        if size > (PHASES_OF_A_LEVEL if clocks.timetable.is_infinite else limits.STATES):
+        limit = clocks.limits.steady_phase_type if question.is_steady else clocks.limits.transient_phase_type
+        if size > clocks.room(limit):
             return clocks.too_large(size, clocks.phases)
         return f"no phase-type time is exactly that of {clocks.general_names}" if clocks.general else None
 
@@ -85,7 +81,7 @@ def mrgp_obstacle(clocks: Clocks, question: Question) -> str | None:
     if not question.is_steady:
         return "the exact methods for general times give only the steady state and the mttf"
     size = clocks.size({})
-    if size > (TICKED_PHASES if clocks.timetable.is_infinite else TICKED_STATES):
+    if size > clocks.room(clocks.limits.mrgp):
         return clocks.too_large(size, clocks.phases or clocks.general)
     return "general clocks run at once, with different ages" if clocks.timers.overlap else None
 
@@ -131,7 +127,7 @@ class Uniformization(Expansions):
 
     @cached_property
     def sizes(self) -> list[int]:
-        limit = TICKED_PHASES if self.clocks.timetable.is_infinite else TICKED_STATES
+        limit = self.clocks.room(self.clocks.limits.mrgp)
         return [size for size in TICKS if self._states(size) <= limit]
 
     def first(self) -> Number:
@@ -158,6 +154,10 @@ class Approximation(Expansions):
     orders: Sequence[int]
     phase_count: Callable[[Any, int], int]
 
+    def __init__(self, clocks: Clocks, limit: Limit) -> None:
+        super().__init__(clocks)
+        self._limit = clocks.room(limit)
+
     def obstacle(self, question: Question, key: Any) -> str | None:
         if len(self.sizes) < FEWEST_SIZES:
             return self.clocks.too_large(self._states[self.orders[FEWEST_SIZES - 1]], self.clocks.general)
@@ -169,11 +169,7 @@ class Approximation(Expansions):
 
     @cached_property
     def cheap(self) -> int:  # type: ignore[override]
-        return sum(states <= CHEAP_SHARE * self._limit for states in self._states.values())
-
-    @property
-    def _limit(self) -> int:
-        return FITTED_PHASES if self.clocks.timetable.is_infinite else FITTED_STATES
+        return sum(states <= min(self.clocks.room(CHEAP), self._limit) for states in self._states.values())
 
     @cached_property
     def _states(self) -> dict[int, float]:

@@ -4,9 +4,11 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
+from optq.limits import STATES
 from optq.markov.process.base import Process
 from optq.markov.process.timetable import Timetable
 from optq.markov.protocols import Solver
@@ -19,12 +21,37 @@ from optq.times.time import Phases
 LAST_STATES = 100  # of a survey, among which the highest level is sought
 
 
+class Limit(NamedTuple):
+    """The most states of an expansion."""
+
+    if_finite: int
+    of_a_level: int  # if the model is unbounded
+
+
+class Limits(NamedTuple):
+    steady_phase_type: Limit
+    transient_phase_type: Limit
+    mrgp: Limit
+    steady_approximation: Limit
+    transient_approximation: Limit
+
+
+# Beyond these a solve takes minutes.
+_PHASE_TYPE, _APPROXIMATION = Limit(STATES, 15_000), Limit(60_000, 400)
+PATIENT = Limits(_PHASE_TYPE, _PHASE_TYPE, Limit(400_000, 1_500), _APPROXIMATION, _APPROXIMATION)
+# Beyond these a simulation is far quicker.
+QUICK = Limits(Limit(150_000, 300), Limit(50_000, 150), Limit(100_000, 250), Limit(15_000, 120), Limit(5_000, 50))
+
+
 class Clocks:
     """`phases` has the clocks whose times are of phase type, and `general` names the others."""
 
-    def __init__(self, timetable: Timetable, rewards: Rewards, solver_for: Callable[[Process], Solver]) -> None:
+    def __init__(
+        self, timetable: Timetable, rewards: Rewards, solver_for: Callable[[Process], Solver], limits: Limits
+    ) -> None:
         """`solver_for` plans the solution of a process that has only rates."""
         self.timetable, self.rewards, self.solver_for = timetable, rewards, solver_for
+        self.limits = limits
         self.states = timetable.states  # which also finds the clocks
         phases = {name: time.phases() for name, time in sorted(timetable.times.items())}
         self.phases = {name: found for name, found in phases.items() if found}
@@ -44,6 +71,9 @@ class Clocks:
     @cached_property
     def rhythm(self) -> Rhythm:
         return Rhythm(self.timetable)
+
+    def room(self, limit: Limit) -> int:
+        return limit.of_a_level if self.timetable.is_infinite else limit.if_finite
 
     def solver_with(self, stand_ins: Mapping[str, Phases]) -> Solver:
         """With phase-type times in place of the general ones."""

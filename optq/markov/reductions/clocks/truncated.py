@@ -49,7 +49,7 @@ class TruncatedMrgp(Truncation):
         def solver_at(caps: Counts) -> Solver:
             timetable = Timetable(Truncated(clocks.timetable.process, exponential.cut(caps)))
             timetable.times.update(clocks.timetable.times)  # some clocks may run only above the cut
-            return exact_solver(Clocks(timetable, clocks.rewards, clocks.solver_for))
+            return exact_solver(Clocks(timetable, clocks.rewards, clocks.solver_for, clocks.limits))
 
         super().__init__(lambda question, needs_stability: _Cuts(exponential, question, needs_stability, solver_at))
 

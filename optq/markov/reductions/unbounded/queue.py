@@ -67,6 +67,10 @@ class InfiniteQueue:
         return self._cut(*caps)
 
     def stability(self) -> Stability | None:
+        return self._stability
+
+    @cached_property
+    def _stability(self) -> Stability | None:
         """None if the queue is finite after all, or cannot be probed."""
         levels = self._far_up
         if not (levels and levels.probes):
