@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from optq.study.study import load_study
     from optq.times.time import Time
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 sys.meta_path.insert(0, MovedModules())  # first, or a module of a moved package would be loaded a second time
 

@@ -1,13 +1,15 @@
 """What optq raises, and the helpers that make its messages name a place, a value and a remedy."""
 
 import difflib
+import re
 import sysconfig
 import traceback
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 MAX_SUGGESTED = 40
 MAX_QUOTED = 120  # characters
@@ -139,13 +141,39 @@ class Notice(UserWarning):
     """
 
 
+_silenced = ContextVar("silenced", default=False)
+
+
 def notice(text: str) -> None:
-    warnings.warn(text, Notice, stacklevel=2)
+    if not _silenced.get():
+        warnings.warn(text, Notice, stacklevel=2)
 
 
-def without_notices() -> warnings.catch_warnings:
-    """For work on designs or problems that the user did not ask about."""
-    return warnings.catch_warnings(action="ignore", category=Notice)
+@contextmanager
+def without_notices() -> Iterator[None]:
+    """For work on designs or problems that the user did not ask about. Other threads keep their notices."""
+    token = _silenced.set(True)
+    try:
+        yield
+    finally:
+        _silenced.reset(token)
+
+
+@contextmanager
+def ignoring_warnings(message: str = "", module: str = "") -> Iterator[None]:
+    """Hides a library's warnings whose text and module begin with these patterns.
+
+    It adds one filter and takes that one out again. `warnings.catch_warnings` puts back all filters as they were,
+    which in threads can bring back another thread's for good.
+    """
+    entry = ("ignore", re.compile(message), Warning, re.compile(module), 0)
+    filters = cast(list[Any], warnings.filters)
+    filters.insert(0, entry)
+    try:
+        yield
+    finally:
+        with suppress(ValueError):  # the filters have been reset meanwhile
+            filters.remove(entry)
 
 
 class Mistakes(list[Mistake]):

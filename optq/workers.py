@@ -1,5 +1,6 @@
 """Runs tasks in this process, in worker processes on this machine, or on a Dask cluster."""
 
+import hashlib
 import io
 import os
 import pickle
@@ -10,7 +11,10 @@ import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, as_completed
-from functools import cached_property, lru_cache
+from contextlib import suppress
+from functools import cache, cached_property, lru_cache
+from importlib.resources import files
+from pathlib import Path
 from types import FunctionType
 from typing import Annotated, Any, Self
 
@@ -58,7 +62,7 @@ class Workers:
         if not (self._client or self._pool):
             yield from (function(shared, *task) for task in tasks)
             return
-        common = (optq.__version__, _packed((function, shared)))
+        common = (code_version(), _packed((function, shared)))
         if self._client:
             import distributed
 
@@ -105,14 +109,35 @@ def follow_parent(parent: int) -> None:
     """Makes a worker leave Ctrl-C, notices and standard output to its parent, and end if that is killed."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(WATCH_SECONDS)
+        _wait_for_end_of(parent)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     warnings.simplefilter("ignore", Notice)
     sys.stdout = sys.stderr
     threading.Thread(target=watch, daemon=True).start()
+
+
+def _wait_for_end_of(parent: int) -> None:
+    if sys.platform == "win32":  # there, getppid() goes on naming a parent that has ended
+        import _winapi
+
+        with suppress(OSError):  # it has ended already
+            _winapi.WaitForSingleObject(_winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent), _winapi.INFINITE)
+    else:
+        while os.getppid() == parent:
+            time.sleep(WATCH_SECONDS)
+
+
+@cache
+def code_version() -> str:
+    """The version with a digest of the source, since two checkouts of one version may differ."""
+    digest = hashlib.sha256()
+    for folder in (Path(optq.__file__).parent, Path(str(files("optq.models")))):
+        for name in sorted(path.relative_to(folder).as_posix() for path in folder.rglob("*.py")):
+            digest.update(name.encode())
+            digest.update((folder / name).read_bytes().replace(b"\r\n", b"\n"))  # Git may change the ends of lines
+    return f"{optq.__version__} (code {digest.hexdigest()[:12]})"
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -140,7 +165,8 @@ _unpacked = lru_cache(4)(pickle.loads)  # so that a worker traces a problem once
 
 
 def _call(version: str, common: bytes, task: bytes) -> Any:
-    if version != optq.__version__:
-        raise InputError(f"A worker has optq {optq.__version__}, and this machine {version}. Install the same one.")
+    """Workers of every release are sent this call, so its name and arguments stay as they are."""
+    if version != code_version():
+        raise InputError(f"A worker has optq {code_version()}, and this machine {version}. Install the same one.")
     function, shared = _unpacked(common)
     return function(shared, *pickle.loads(task))

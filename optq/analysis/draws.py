@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from optq.errors import InputError, Mistakes, shown
+from optq.errors import InputError, Mistakes, at_key, shown
 from optq.parameters import read_number
+from optq.problem.checks import check_value
 from optq.problem.outcomes import Outcomes
 from optq.problem.parts import flattened, with_part
 from optq.problem.posed import freed, is_count, place_of, with_sections
@@ -102,6 +103,9 @@ class Draws:
         for key, typed in inputs.items():
             values = typed.quantiles(next(shares), rng)
             self.joint, name = freed(self.joint, key, Variable(values.min(), values.max(), typed.is_whole))
+            if typed.is_whole:  # before the smaller draws build their chains, which may take hours
+                with at_key(f"inputs.{key}"):
+                    check_value(self.joint, name, round(values.max()))
             self._columns[name] = self.shown[key] = values
         self.values = np.column_stack(list(self._columns.values()))
 

@@ -1,10 +1,12 @@
 """`optq optimize`: the best design of a study."""
 
+from typing import Any
+
 import click
 
 import optq
 from optq.cli.options import STUDY_FILE, Texts, json_option, read_settings, set_option, study_argument
-from optq.cli.output import omit_notice_of_defaults, show, show_json
+from optq.cli.output import omit_notice_of_defaults, printable, show, show_json
 from optq.errors import InfeasibleError, InputError
 
 # These are arguments of `minimize` itself.
@@ -50,8 +52,12 @@ def optimize(
     except InfeasibleError as error:
         if as_json:
             show_json(public(error.nearest))
+        if _was_interrupted(error.nearest):
+            click.echo(printable(str(error)), err=True)
+            raise KeyboardInterrupt from None
         raise
-    doubt = loaded.uncertainty.run(best, seed) if loaded.uncertainty else None
+    interrupted = _was_interrupted(best)
+    doubt = loaded.uncertainty.run(best, seed) if loaded.uncertainty and not interrupted else None
     if as_json:
         found = public(best)
         if doubt:
@@ -61,3 +67,10 @@ def optimize(
         show(best, "\n".join([doubt.headline(), *doubt.warnings()]))
     else:
         show(best)
+    if interrupted:
+        raise KeyboardInterrupt
+
+
+def _was_interrupted(result: Any) -> bool:
+    """A proof catches Ctrl-C so as to give its bound so far. The command still ends as Ctrl-C ends any other."""
+    return bool(result and result.proof and result.proof.ending == "interrupted")

@@ -3,12 +3,12 @@
 It runs in the unit cube, as its authors advise: the method does not depend on the origin, and needs like scales.
 """
 
-import warnings
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 import numpy as np
 
+from optq.errors import ignoring_warnings
 from optq.optimizers.isolation import isolated, require_library
 from optq.optimizers.objective import Objective
 from optq.optimizers.registry import Population
@@ -34,7 +34,7 @@ class CmaEs(Checked):
         return self.population or 4 + int(3 * np.log(max(dimension, 2)))
 
     def search(self, objective: Objective) -> None:
-        with isolated("cma", objective.rng), warnings.catch_warnings(action="ignore"):
+        with isolated("cma", objective.rng), ignoring_warnings(module="cma|numpy"):
             population = float(self.generation(objective.dimension))
             while objective.remaining:
                 strategy = self._strategy(objective, int(population))

@@ -8,7 +8,6 @@ import dataclasses
 import inspect
 import itertools
 import math
-import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache
@@ -16,7 +15,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from optq.errors import InputError, Mistakes, at_key, suggest
+from optq.errors import InputError, Mistakes, at_key, ignoring_warnings, suggest
 from optq.optimizers.box import Box
 from optq.optimizers.isolation import isolated, require_library
 from optq.optimizers.objective import BudgetSpent, Objective, ProblemObjective
@@ -36,8 +35,7 @@ _fitted_epochs: dict[str, int] = {}
 @cache
 def algorithms() -> dict[str, Any]:
     require_library("mealpy")
-    with isolated("mealpy"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")
+    with isolated("mealpy"), ignoring_warnings(module="(?!optq)"):
         import mealpy
 
         return mealpy.get_all_optimizers(verbose=False)
@@ -71,8 +69,7 @@ class Mealpy:
         return found
 
     def search(self, objective: ProblemObjective) -> None:
-        with isolated("mealpy"), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", module="mealpy|numpy|scipy")
+        with isolated("mealpy"), ignoring_warnings(module="mealpy|numpy|scipy"):
             epochs_for_all = self.epochs(objective.budget, objective.dimension)
             while objective.remaining:  # what a schedule leaves of the budget goes to a short new one
                 spent = objective.evaluations

@@ -5,11 +5,11 @@ it, which makes that a fair guess even beside instability. When the curvatures h
 new scales. It stays on one smooth piece of a cost that jumps.
 """
 
-import warnings
 from typing import NamedTuple
 
 import numpy as np
 
+from optq.errors import ignoring_warnings
 from optq.optimizers.neighbourhood import Derivatives, Neighbourhood
 from optq.optimizers.objective import VIOLATED, ProblemObjective
 
@@ -93,8 +93,7 @@ def _slsqp(around: Neighbourhood, margin: float, iterations: int) -> _Round | No
         constraints.append(scaled.constraint("eq", equalities, 0.0))
     rounding = 1e-15 * abs(start.values[0]) / scaled.units[0]
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        with ignoring_warnings("Values in x were outside bounds"):
             found = minimize(
                 lambda x: scaled.finite_values(x)[0],
                 np.zeros(len(around.axes)),

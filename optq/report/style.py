@@ -7,7 +7,6 @@ import io
 import logging
 import math
 import re
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -18,7 +17,7 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from optq.errors import notice
+from optq.errors import ignoring_warnings, notice
 from optq.results.labels import Labels
 from optq.table import cell
 from optq.table.text import as_drawn
@@ -75,8 +74,8 @@ def styled(labels: Labels | None = None) -> Iterator[None]:
     try:
         for logger in quiet:
             logger.setLevel(logging.ERROR)
-        with matplotlib.rc_context(_SETTINGS), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from")  # `label` has said so, once
+        # `label` has told of missing glyphs, once.
+        with matplotlib.rc_context(_SETTINGS), ignoring_warnings("Glyph .* missing from"):
             yield
     finally:
         _labels.reset(token)

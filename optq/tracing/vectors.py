@@ -10,6 +10,7 @@ import operator
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from types import ModuleType
 from typing import Any
 
@@ -19,6 +20,7 @@ from numba.core import cgutils, event, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from optq.tracing.interrupts import hold_interrupts
+from optq.tracing.kernel_cache import KernelCache
 
 DOUBLE, INTEGER = ir.DoubleType(), ir.IntType(64)
 MANTISSA_BITS = 52
@@ -41,10 +43,10 @@ def compile_lazily(function: Callable[..., Any], lanes: ModuleType) -> Any:
     with _registering:
         _register(lanes)
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # no cache folder can be written
-        return numba.njit(**options)(function)
+    dispatcher = numba.njit(**options)(function)
+    with suppress(RuntimeError):  # no cache folder can be written
+        dispatcher._cache = KernelCache(function)  # as `cache=True` does, with Numba's own class
+    return dispatcher
 
 
 class _FirstCompilation(event.Listener):

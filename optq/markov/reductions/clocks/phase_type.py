@@ -1,7 +1,8 @@
 """Expands the clocks whose times are of phase type. It is exact for any number of them, and at any time.
 
 A state gets the phase of each such clock. Copies are alike, so only how many are in each phase matters: their age is a
-sorted tuple of phases. Other clocks pass through as they are.
+sorted tuple of phases. Those of an exponential time count as one copy that runs so many times as fast. Other clocks
+pass through as they are.
 """
 
 import itertools
@@ -11,7 +12,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 from optq.markov.process.clock import Clock, Restart
-from optq.markov.process.timetable import Timetable
+from optq.markov.process.timetable import Setting, Timetable
 from optq.markov.reductions.clocks.expansion import Aged, Expansion
 from optq.markov.states.explore import TooManyStates
 from optq.times.time import Phases
@@ -20,6 +21,7 @@ from optq.tracing.symbol import Number
 Age = tuple[int, ...]
 # Copies that grow with a queue, as with unlimited servers, pass this at the far levels, which then are not probed.
 MAX_COPIES = 2_000
+MAX_COPIES_IF_FINITE = 20_000  # the work grows as their square
 
 
 class Change(NamedTuple):
@@ -60,12 +62,20 @@ class Phased(Expansion):
         clocks = self.timetable[state.state].clocks
         for name, age in zip(self._phases, state.ages):
             if name in clocks:
-                yield name, clocks[name].speed * sum(change.rate for change in self._changes(name, age) if change.rings)
+                rate = sum(change.rate for change in self._changes(name, age) if change.rings)
+                yield name, self._speed(name, clocks[name]) * rate
+
+    def _is_exponential(self, name: str) -> bool:
+        phases = self._phases[name]
+        return len(phases.rings) == 1 and phases.shared_pace is None
+
+    def _speed(self, name: str, setting: Setting) -> Number:
+        return setting.speed * setting.copies if self._is_exponential(name) else setting.speed
 
     def _of_clock(self, state: Aged, name: str) -> Iterator[tuple[Aged, Number]]:
         setting = self.timetable[state.state].clocks[name]
         for change in self._changes(name, state.ages[list(self._phases).index(name)]):
-            ages, rate = self._with_age(state.ages, name, change.age), change.rate * setting.speed
+            ages, rate = self._with_age(state.ages, name, change.age), change.rate * self._speed(name, setting)
             if not change.rings:
                 yield Aged(state.state, ages), rate
                 continue
@@ -100,15 +110,23 @@ class Phased(Expansion):
             if not self.timetable.times[name].is_renewal:
                 copies = 1  # it keeps its phase even while no state names it
             if copies > MAX_COPIES and self.unbounded:
-                raise TooManyStates(
-                    f"The clock '{name}' has over {MAX_COPIES:,} copies, which is too many. Limit them, or if its time "
-                    "is exponential, give their total rate in place of the clock."
-                )
+                raise _too_many_copies(name, MAX_COPIES)
+            if self._is_exponential(name):
+                copies = min(copies, 1)
+            if copies > MAX_COPIES_IF_FINITE:
+                raise _too_many_copies(name, MAX_COPIES_IF_FINITE)
             if (name, age, copies) not in self._adjustments:
                 self._adjustments[name, age, copies] = _adjusted(self._phases[name], age, copies)
             options.append(self._adjustments[name, age, copies])
         for outcome in itertools.product(*options):
             yield Aged(target, tuple(age for age, _ in outcome)), math.prod(chance for _, chance in outcome)
+
+
+def _too_many_copies(name: str, most: int) -> TooManyStates:
+    return TooManyStates(
+        f"The clock '{name}' has over {most:,} copies, which is too many. Limit them, or if its time is exponential, "
+        "give their total rate in place of the clock."
+    )
 
 
 def _each_by_itself(phases: Phases, age: Age) -> Iterator[Change]:
