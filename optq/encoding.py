@@ -4,7 +4,11 @@ import codecs
 import re
 import unicodedata
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
+
+from optq import limits
+from optq.errors import InputError, notice
 
 # The longer marks come first, since UTF-32's starts with UTF-16's.
 BYTE_ORDER_MARKS = (
@@ -47,3 +51,31 @@ def _as_windows_letters(error: Any) -> tuple[str, int]:
 
 
 codecs.register_error(STRAY_BYTES, _as_windows_letters)
+
+
+def read_text(path: Path) -> str:
+    """The text of a file, in whatever encoding it was saved, with plain line ends."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(limits.FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}. Check the path.", str(path)) from None
+    if len(data) > limits.FILE_BYTES:
+        raise InputError(f"is larger than the limit of {limits.FILE_BYTES:,} bytes. Is it the right file?", str(path))
+    encoding = detect_encoding(data)
+    text = _decoded(data, encoding)
+    if text is None and encoding == "utf-8":
+        text = _decoded(data, "cp1252")
+        if text is not None:
+            notice(f"{path} is not UTF-8, so it is read as Windows-1252. If letters look wrong, save it as UTF-8.")
+    if text is None:
+        raise InputError("is not a text file. Save the study as plain text, in UTF-8.", str(path))
+    return unicodedata.normalize("NFC", re.sub("\r+\n?", "\n", text))
+
+
+def _decoded(data: bytes, encoding: str) -> str | None:
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        return None
+    return None if re.search("[\0-\x08]", text) else text

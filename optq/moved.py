@@ -114,6 +114,7 @@ MOVED = {
     "optq.records.evidence": "optq.records.goodness_of_fit",
     "optq.study.across": "optq.study.benchmark",
     "optq.study.record": "optq.study.provenance",
+    "optq.study.source": "optq.source",
     "optq.proof.users_code": "optq.tracing.introspection.frames",
     "optq.tracing.linear": "optq.tracing.cancellation",
     "optq.tracing.stand_ins": "optq.tracing.introspection.stand_ins",
@@ -134,6 +135,7 @@ RENAMED = {
     "optq.proof.forms": {"Form": "AffineForm"},
     "optq.proof.meanings": {"Reader": "Translator", "NoMeaning": "NoErrorBound"},
     "optq.study.across": {"Entrant": "BenchmarkStudy", "read_entrants": "read_studies"},
+    "optq.study.source": {"load_model": "load_member"},
 }
 
 

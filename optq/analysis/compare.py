@@ -3,11 +3,13 @@
 import dataclasses
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 from optq import limits
 from optq.analysis.policies import require_comparable
 from optq.errors import InputError, Mistakes, OptqError, shown
+from optq.optimizers.from_file import FileOptimizer, with_files_loaded
 from optq.optimizers.minimize import DEFAULT_EVALUATIONS, Result, improved, minimize, point_of
 from optq.optimizers.neighbourhood import cost_unit
 from optq.optimizers.objective import Optimizer
@@ -20,7 +22,7 @@ from optq.progress import waiting
 from optq.results.comparison import Comparison
 from optq.results.run import Run
 from optq.sampling import Seed
-from optq.table import settings
+from optq.table import file_names, settings
 from optq.workers import Workers
 
 Runs = Annotated[int, Range(1, limits.RUNS)]
@@ -37,6 +39,7 @@ class Entry(NamedTuple):
     runs: int
     evaluations: int
     given: Any
+    files: Mapping[str, str] = {}  # the text of one that was named as a file
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,9 +52,15 @@ class ComparePlan(Checked):
     seed: Seed = 0
     target: Annotated[float, Range(1e-15, 1, "a relative gap")] = 1e-6
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "optimizers", with_files_loaded(_as_list(self.optimizers), Path()))
+
     @classmethod
-    def read_section(cls, section: Mapping[str, Any]) -> "ComparePlan":
+    def read_section(cls, section: Mapping[str, Any], folder: Path = Path()) -> "ComparePlan":
+        """`folder` is where the files of optimizers are looked for."""
         mistakes = Mistakes()
+        if "optimizers" in section:
+            section = {**section, "optimizers": with_files_loaded(_as_list(section["optimizers"]), folder)}
         with mistakes.at():
             plan = cls.build(section, "key of [compare]")
         with mistakes.at():
@@ -62,7 +71,7 @@ class ComparePlan(Checked):
     def with_budget(self, **budget: Any) -> "ComparePlan":
         """With other `runs` or `evaluations`. An optimizer keeps its own only if that is smaller."""
         plan, listed = dataclasses.replace(self, **budget), []
-        for given in self._listed:
+        for given in self.optimizers:
             if isinstance(given, Mapping):
                 own, *_ = self._entries_of(given)
                 caps = {key: min(getattr(own, key), getattr(plan, key)) for key in budget if key in given}
@@ -70,12 +79,16 @@ class ComparePlan(Checked):
             listed.append(given)
         return dataclasses.replace(plan, optimizers=listed)
 
-    @property
-    def _listed(self) -> Sequence[Any]:
-        return self.optimizers if isinstance(self.optimizers, list | tuple) else [self.optimizers]
+    def files(self) -> dict[str, str]:
+        """The texts of the optimizers that were named as files, by path."""
+        found: dict[str, str] = {}
+        for entry in self.entries():
+            for path, text in entry.files.items():
+                found[path if found.get(path, text) == text else f"{file_names([entry.label])[0]}/{path}"] = text
+        return found
 
     def entries(self) -> list[Entry]:
-        listed = self._listed
+        listed = self.optimizers
         if not 0 < len(listed) <= limits.LIST_LENGTH:
             raise InputError(f'has {len(listed):,} items. Name a few, as in ["pso", "gwo"].', "optimizers")
         mistakes, entries = Mistakes(), dict[str, Entry]()
@@ -103,13 +116,17 @@ class ComparePlan(Checked):
             runs=(options.pop("runs", self.runs), Runs),
             evaluations=(options.pop("evaluations", self.evaluations), Evaluations),
         )
-        entries = []
+        entries, files = [], asked_for.files() if isinstance(asked_for, FileOptimizer) else {}
         for setting in settings_to_compare(asked_for, options):
             name, optimizer = find_optimizer(asked_for, options | setting)
             told_apart_by = setting if label else options | setting
             full_label = f"{label or name} ({settings(told_apart_by)})" if told_apart_by else label or name
-            entries.append(Entry(full_label, optimizer, runs, evaluations, [name, options | setting]))
+            entries.append(Entry(full_label, optimizer, runs, evaluations, [name, options | setting], files))
         return entries
+
+
+def _as_list(optimizers: Any) -> Sequence[Any]:
+    return optimizers if isinstance(optimizers, list | tuple) else [optimizers]
 
 
 def compare(

@@ -37,10 +37,14 @@ def optimizers(name: str | None, as_json: bool) -> None:
     """List the optimizers, or show one's options."""
     from optq import catalogue
     from optq.cli import listing
+    from optq.errors import InputError
+    from optq.optimizers.from_file import names_a_file
     from optq.optimizers.registry import find_optimizer
 
     if name:
         family, _, variant = name.partition(":")
+        if names_a_file(name):
+            raise InputError("is a file of your own. Its options are the arguments of its class.", name)
         if variant:
             find_optimizer(name)  # refuses a variant that does not exist
         kind = catalogue.find("optimizers", family)

@@ -19,7 +19,9 @@ STUDIES = "A STUDY is a study file, a folder of them, the name of a shipped stud
 
 @click.command(epilog=STUDIES)
 @click.argument("studies", metavar="STUDY...", nargs=-1, required=True)
-@click.option("--optimizer", "names", multiple=True, metavar="NAME", help="Repeatable. By default pso and gwo.")
+@click.option(
+    "--optimizer", "names", multiple=True, metavar="NAME", help="Or FILE.py:CLASS. Repeatable. By default pso and gwo."
+)
 @click.option(
     "--option",
     "settings",
@@ -84,7 +86,8 @@ def _sorted_out(studies: options.Texts, names: options.Texts) -> tuple[options.T
 
     def is_optimizer(word: str) -> bool:
         is_file = os.path.isfile(word) or os.path.isfile(f"{word}.toml")
-        return bool(names) and not is_file and word.partition(":")[0] in catalogue.entries("optimizers")
+        is_listed = word.partition(":")[0] in catalogue.entries("optimizers")
+        return bool(names) and not is_file and (is_listed or ".py:" in word)
 
     only_studies = tuple(word for word in studies if not is_optimizer(word))
     if not only_studies:
@@ -96,6 +99,7 @@ def _with_options(names: options.Texts, settings: Mapping[str, Any]) -> list[dic
     optimizers = [{"name": name} for name in names]
     for key, value in settings.items():
         owner, _, option = key.rpartition(".")
+        owner = next((name for name in names if name.endswith(f".py:{owner}")), owner)  # a class stands for its file
         if owner and owner not in names:
             raise InputError(f"'{owner}' is not among the optimizers, which are {', '.join(names)}.", f"--option {key}")
         if option in ("name", "label"):

@@ -2,6 +2,9 @@
 
 The unit cube puts the origin at the lower bounds. An algorithm whose step depends on the distance from the origin, as
 the grey wolf's does, would be another algorithm there. So it moves in this box, and its positions are mapped back.
+
+Between −100 and 100, the cube cannot tell 1e-15 from 0. So mapped points remember their positions, and the objective
+takes a real variable's value from there.
 """
 
 import math
@@ -11,6 +14,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from optq.problem.variables import Variable
+
+
+class MappedPoints(np.ndarray):
+    """Points of the unit cube, with the positions that they came from. An array that is made from them has none."""
+
+    positions: np.ndarray | None = None
 
 
 class Box(NamedTuple):
@@ -28,7 +37,13 @@ class Box(NamedTuple):
         return self.low + points * (self.high - self.low)
 
     def points(self, positions: np.ndarray) -> np.ndarray:
-        return (positions - self.low) / (self.high - self.low)
+        points = np.asarray((positions - self.low) / (self.high - self.low)).view(MappedPoints)
+        points.positions = positions
+        return points
+
+    def positions_behind(self, points: np.ndarray, positions: np.ndarray) -> np.ndarray:
+        """`positions`, with NaN for each coordinate that no longer maps to its point, as when that was clipped."""
+        return np.where(self.points(positions) == points, positions.clip(self.low, self.high), np.nan)
 
 
 def _ends(variable: Variable) -> tuple[float, float]:

@@ -133,7 +133,7 @@ def cheapest(problem: Problem, seed: int) -> tuple[np.ndarray, bool]:
     """The design that `auto` finds, and whether it is feasible. It skips the full result, for repeated searches."""
     objective = objective_for(problem, "auto", AUTO_EVALUATIONS, seed, [1])
     search(objective, "auto", SimpleNamespace(search=partial(Auto(starts=QUICK_STARTS).search, priced=False)))
-    return objective.cube.designs(objective.best_points)[0], bool(objective.best_scores[0] < VIOLATED)
+    return objective.best_designs[0], bool(objective.best_scores[0] < VIOLATED)
 
 
 def best_of(problem: Problem, label: str, algorithm: Any, budget: int, seed: int) -> Result:
@@ -263,7 +263,7 @@ def _bound(problem: Problem, name: str, kind: str) -> float:
 def _at_bounds(objective: ProblemObjective) -> dict[str, str]:
     """Whether it is the min or the max, for each variable that is on one."""
     cube, found = objective.cube, {}
-    design = cube.designs(objective.best_points)[0]
+    design = objective.best_designs[0]
     for column, name, variable in zip(cube.columns, cube.names, cube.variables):
         low, high = variable.bounds
         for kind, bound in (("min", low), ("max", high)):

@@ -44,11 +44,16 @@ class Objective:
         self.runs, self.rng = len(generators), generators[0]
         self.best_scores, self.best_points = np.full(self.runs, np.inf), np.full((self.runs, self.dimension), 0.5)
         self._score, self._generators = score, generators
+        self._positions: np.ndarray | None = None  # in the box, of the points that are being scored
         self._improvements: list[np.ndarray] = [np.empty((3, 0))]
 
     @property
     def remaining(self) -> int:
         return self.budget - self.evaluations
+
+    @cached_property
+    def box(self) -> Box:
+        return Box(np.zeros(self.dimension), np.ones(self.dimension))
 
     def random(self, *shape: int) -> np.ndarray:
         """Uniform numbers (runs, *shape). Each run draws from its own generator, whatever batch it is in."""
@@ -72,6 +77,9 @@ class Objective:
         batch = given.reshape(self.runs, asked, self.dimension)[:, :count]
         inside = np.fmin(np.fmax(batch, 0), 1)  # unlike clip, this also replaces NaN
         placed = self._placed(inside.reshape(self.runs * count, self.dimension))
+        self._positions = getattr(points, "positions", None)
+        if self._positions is not None:
+            self._positions = np.reshape(self._positions, (self.runs, asked, -1))[:, :count].reshape(placed.shape)
         scores = self._score(placed).reshape(self.runs, count)
         self._record(placed.reshape(batch.shape), scores)
         if count < asked:
@@ -121,11 +129,18 @@ class ProblemObjective(Objective):
         self.first_failures: dict[int, InputError] = {}  # by run
         self._repairs = bool(self.equalities.any() and len(self.real_axes))
         self._works_somewhere = False
+        self._best_positions = np.full(self.best_points.shape, np.nan)
+        self._linear_reals = np.array([v.count == np.inf and v.scale == "linear" for v in self.cube.variables], bool)
 
     @cached_property
     def box(self) -> Box:
         """The variables' own coordinates, for an algorithm whose moves depend on the origin or on the units."""
         return Box.of(self.cube.variables)
+
+    @property
+    def best_designs(self) -> np.ndarray:
+        """Each run's, exactly as it was evaluated."""
+        return self._designs_at(self.best_points, self._best_positions)
 
     def measure(self, points: np.ndarray) -> tuple[np.ndarray, Outcomes]:
         """The scores and the outcomes at exactly these points (n, d), for a method that follows the constraints."""
@@ -149,12 +164,26 @@ class ProblemObjective(Objective):
         return onto_equalities(points, self.real_axes, self.equalities, self.peek)
 
     def _rank(self, points: np.ndarray) -> np.ndarray:
-        self._outcomes = outcomes = self.peek(points)
+        self._outcomes = outcomes = self.problem.evaluator.evaluate(self._designs_at(points, self._positions))
         for watcher in self.watchers:
             watcher(outcomes)
         scores = scores_of(outcomes)
         self._count_faults(scores, outcomes)
         return scores
+
+    def _designs_at(self, points: np.ndarray, positions: np.ndarray | None) -> np.ndarray:
+        """With all the digits of the positions, if the optimizer moves in the box."""
+        designs = self.cube.designs(points)
+        if positions is not None:
+            exact, columns = self.box.positions_behind(points, positions), self.cube.columns
+            designs[:, columns] = np.where(self._linear_reals & ~np.isnan(exact), exact, designs[:, columns])
+        return designs
+
+    def _record(self, batch: np.ndarray, scores: np.ndarray) -> None:
+        better = np.flatnonzero(scores.min(axis=1) < self.best_scores)
+        rows = better * scores.shape[1] + scores[better].argmin(axis=1)
+        self._best_positions[better] = np.nan if self._positions is None else self._positions[rows]
+        super()._record(batch, scores)
 
     def _count_faults(self, scores: np.ndarray, outcomes: Outcomes) -> None:
         if len(outcomes.errors) == len(scores) and not self._works_somewhere:

@@ -114,7 +114,7 @@ def _with_proof(problem: Problem, found: Result, improve: Improve, gap: float, w
         with suppress(BudgetSpent, InputError):  # the second, if the model refuses every design near this one
             polish(objective, problem.cube.points(_held_by_cube(problem, design)[None])[0])
         score = float(objective.best_scores[0])
-        return Best(problem.cube.designs(objective.best_points)[0], score if score < VIOLATED else math.inf)
+        return Best(objective.best_designs[0], score if score < VIOLATED else math.inf)
 
     start = Best(problem.definition.design_of(found.variables), found.cost if found.feasible else math.inf)
     best, bound, proof = prove(problem, start, gap, Budget(work, boxes), polished)

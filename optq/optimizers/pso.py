@@ -1,7 +1,7 @@
 """Particle swarm optimization (Kennedy and Eberhart, 1995), for many runs at once.
 
 A particle's velocity becomes w·v + c1·r1·(its own best − x) + c2·r2·(the swarm's best − x), with r1 and r2 uniform on
-[0, 1] for every coordinate. Only differences of positions enter, so the unit cube changes nothing.
+[0, 1] for every coordinate. The particles move in the variables' own coordinates, which keeps all their digits.
 """
 
 from dataclasses import dataclass
@@ -32,9 +32,11 @@ class ParticleSwarm(Checked):
 
     def search(self, objective: Objective) -> None:
         shape, runs = (self.population, objective.dimension), np.arange(objective.runs)
-        position = objective.random(*shape)
+        box = objective.box
+        fastest = self.max_velocity * (box.high - box.low)
+        position = box.positions(objective.random(*shape))
         velocity = np.zeros_like(position)  # random ones only throw particles at the bounds (Engelbrecht, 2012)
-        best, best_score = position.copy(), objective(position).copy()
+        best, best_score = position.copy(), objective(box.points(position)).copy()
         while objective.remaining:
             progress = objective.evaluations / objective.budget
             inertia = self.w if self.final_w is None else self.w + (self.final_w - self.w) * progress
@@ -45,11 +47,11 @@ class ParticleSwarm(Checked):
                 + self.c1 * own_pull * (best - position)
                 + self.c2 * social_pull * (leader - position)
             )
-            moved = position + velocity.clip(-self.max_velocity, self.max_velocity)
-            position, velocity = moved.clip(0, 1), moved - position
+            moved = position + velocity.clip(-fastest, fastest)
+            position, velocity = moved.clip(*box), moved - position
             # A particle that hits a bound stays on it and turns back, which finds optima on it and just inside.
             velocity = np.where(position == moved, velocity, -REBOUND * velocity)
-            score = objective(position)
+            score = objective(box.points(position))
             better = score < best_score
             np.copyto(best, position, where=better[..., None])
             np.copyto(best_score, score, where=better)

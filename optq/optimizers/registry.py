@@ -4,10 +4,12 @@ import inspect
 import itertools
 import math
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Annotated, Any
 
 from optq import catalogue, limits
 from optq.errors import InputError, shown, user_code
+from optq.optimizers.from_file import FileOptimizer, names_a_file
 from optq.optimizers.objective import Optimizer
 from optq.parameters import Checked, Range, read_word
 
@@ -17,12 +19,14 @@ MAX_SETTINGS = 100  # of one optimizer in a comparison
 
 
 def find_optimizer(optimizer: Any, options: Mapping[str, Any] | None = None) -> tuple[str, Optimizer]:
-    """The name and the optimizer, from a name such as "pso" or "mealpy:OriginalGWO", a class or an object."""
+    """The name and the optimizer, from a class, an object, or a name such as "pso" or "file.py:Class"."""
     options = dict(options or {})
-    if isinstance(optimizer, str):
+    if names_a_file(optimizer):
+        optimizer = FileOptimizer.load(optimizer, Path())
+    if isinstance(optimizer, FileOptimizer):
+        kind, name, optimizer = optimizer.member, optimizer.name, optimizer.reference
+    elif isinstance(optimizer, str):
         family, colon, variant = (part.strip() for part in optimizer.partition(":"))
-        if family.endswith(".py"):
-            raise InputError("cannot be a file. Pass the object in Python, or register it as an entry point.")
         name = read_word(family, {name: name for name in catalogue.entries("optimizers")})
         kind = catalogue.find("optimizers", name)
         if hasattr(kind, "configure"):

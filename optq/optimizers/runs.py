@@ -38,7 +38,7 @@ def records(
         generation = optimizer.generation(objective.dimension)
     else:
         generation = getattr(optimizer, "population", 1)
-    designs, runs = objective.cube.designs(objective.best_points), []
+    designs, runs = objective.best_designs, []
     for k, number in enumerate(numbers):
         steps, costs = objective.improvements(k)
         run = Run(

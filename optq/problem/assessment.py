@@ -3,14 +3,14 @@
 import inspect
 from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from optq.errors import at_key, user_code
+from optq.errors import InputError, at_key, user_code
 from optq.problem.definition import Constraint
 from optq.problem.formula import Formula, Node
-from optq.problem.functions import as_number
+from optq.problem.functions import as_number, common_size, item_by_item, of_lists
 from optq.problem.scope import Names, Scope
 from optq.tracing.symbol import Number
 
@@ -76,10 +76,24 @@ class Comparison(NamedTuple):
 
 def compared(scope: Scope, constraint: Constraint) -> Comparison:
     with at_key(f"constraints.{constraint.name}"):
-        difference = np.subtract(scope.evaluate(constraint.smaller), scope.evaluate(constraint.larger))
+        difference = np.subtract(*_sides(scope, constraint))
         if constraint.equal:
             return Comparison(difference, np.subtract(np.absolute(difference), EQUAL_WITHIN * _size(scope, constraint)))
     return Comparison(difference, np.add(difference, STRICT_MARGIN) if constraint.strict else difference)
+
+
+def _sides(scope: Scope, constraint: Constraint) -> tuple[Number, Number]:
+    """The smaller and the larger. Lists that are not made from a vector are judged by their worst item."""
+    sides = scope.evaluate_items(constraint.smaller), scope.evaluate_items(constraint.larger)
+    if common_size(*sides) is None or constraint.item is not None:
+        return _item(sides[0], constraint), _item(sides[1], constraint)
+    if constraint.equal:
+        raise InputError("sets lists equal, and neither is made from a vector. Write an equality for each item.")
+    return of_lists("max", [item_by_item(np.subtract, *sides)]), 0.0
+
+
+def _item(numbers: Any, constraint: Constraint) -> Number:
+    return numbers[constraint.item or 0] if isinstance(numbers, tuple) else numbers
 
 
 def _size(scope: Scope, constraint: Constraint) -> Number:
@@ -88,7 +102,7 @@ def _size(scope: Scope, constraint: Constraint) -> Number:
     terms = [term for term in terms if term != Node("number", 0.0)]
     if len(terms) < 2:
         return 1.0
-    return reduce(np.maximum, [np.absolute(scope.evaluate(term)) for term in terms])
+    return reduce(np.maximum, [np.absolute(_item(scope.evaluate_items(term), constraint)) for term in terms])
 
 
 def _addends(node: Node) -> tuple[Node, ...]:

@@ -9,7 +9,7 @@ import numpy as np
 
 from optq.constructors import are_equal, solve_differently
 from optq.errors import AccuracyError, InputError, Mistakes, OptqError, UnstableError, notice, shown, suggest
-from optq.problem.assessment import terms_of
+from optq.problem.assessment import compared, terms_of
 from optq.problem.definition import Definition
 from optq.problem.formula import Formula
 from optq.problem.posed import Posed
@@ -131,7 +131,11 @@ def _check_formulas(scope: Scope, mistakes: Mistakes) -> None:
                 scope.lookup(name)
         if not unknown:
             with mistakes.at(key):
-                scope.evaluate(formula)
+                (scope.evaluate_items if key.startswith("constraints.") else scope.evaluate)(formula)
+    if not mistakes:
+        for constraint in definition.constraints:
+            with mistakes.at():
+                compared(scope, constraint)  # its sides may be lists that do not match
 
 
 def _is_read(scope: Scope, name: str) -> bool:

@@ -13,7 +13,7 @@ from optq.constructors import class_attributes, computed_from, in_use
 from optq.errors import InputError, Mistakes, at_key, shown, suggest
 from optq.model import Model, parameters_of
 from optq.parameters import Kind, read_number
-from optq.problem.formula import Formula, is_name, parse, parse_inequalities
+from optq.problem.formula import Formula, Node, is_name, parse, parse_inequalities
 from optq.problem.functions import OF_LISTS, OF_ONE_NUMBER
 from optq.problem.inputs import InputParser, in_order, names_in
 from optq.problem.plain_function import FunctionModel
@@ -38,6 +38,7 @@ class Constraint(NamedTuple):
     larger: Formula
     strict: bool
     equal: bool
+    item: int | None = None  # a comparison of vectors gives one for each of their items
 
 
 class Definition:
@@ -70,6 +71,9 @@ class Definition:
         self.vectors: dict[str, list[str]] = {}
         self.variables = self._read_variables(mistakes)
         self.inputs = self._read_inputs(mistakes)
+        self._sizes = {name: len(items) for name, items in self.vectors.items()}
+        for name, given in self.inputs.items():
+            self._sizes[name] = self._size_of(given.root) if isinstance(given, Formula) else 0
         self.cost = self._read_cost(mistakes)
         self.constraints = self._read_constraints(mistakes)
 
@@ -110,7 +114,7 @@ class Definition:
         if not callable(self.cost):
             for name, formula in self.cost.items():
                 yield f"{self.goal}.{name}", formula
-        for constraint in self.constraints:
+        for constraint in (constraint for constraint in self.constraints if not constraint.item):  # a vector's once
             yield f"constraints.{constraint.name}", constraint.smaller
             yield f"constraints.{constraint.name}", constraint.larger
 
@@ -311,8 +315,19 @@ class Definition:
                 if not isinstance(given, str):
                     example = '"availability >= 0.99"'
                     raise InputError(f"is {shown(given)}. Write an inequality in quotes, such as {example}.")
-                constraints += [Constraint(name, *found) for found in parse_inequalities(given, self.spellings)]
+                for found in parse_inequalities(given, self.spellings):
+                    size = self._size_of(found.smaller.root) or self._size_of(found.larger.root)
+                    items = range(size) if size else [None]
+                    constraints += [Constraint(name, *found, item) for item in items]
         return constraints
+
+    def _size_of(self, node: Node) -> int:
+        """That of the vector through which a formula goes item by item, or 0 if there is none."""
+        if node.kind == "name" and not node.path:
+            return self._sizes.get(str(node.value), 0)
+        if node.kind == "arithmetic" or (node.kind == "call" and node.value in OF_ONE_NUMBER):
+            return max(map(self._size_of, node.operands))
+        return 0
 
 
 def defaults_of(model: Any, kind: type[Model]) -> dict[str, Any]:

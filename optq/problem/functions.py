@@ -45,13 +45,18 @@ def of_lists(name: str, arguments: list[Any]) -> Number:
 
 def item_by_item(operation: Callable[..., Number], *operands: Any) -> Any:
     """An operation on numbers. If any operand is a tuple of them, so is the result."""
-    sizes = sorted({len(operand) for operand in operands if isinstance(operand, tuple)})
-    if not sizes:
+    size = common_size(*operands)
+    if size is None:
         return operation(*operands)
+    return tuple(map(operation, *(each if isinstance(each, tuple) else [each] * size for each in operands)))
+
+
+def common_size(*operands: Any) -> int | None:
+    """The length of those that are tuples, if any are."""
+    sizes = sorted({len(operand) for operand in operands if isinstance(operand, tuple)})
     if len(sizes) > 1:
         raise InputError(f"Lists of {sizes[0]} and {sizes[1]} items cannot be combined. Give them the same length.")
-    columns = [operand if isinstance(operand, tuple) else [operand] * sizes[0] for operand in operands]
-    return tuple(map(operation, *columns))
+    return sizes[0] if sizes else None
 
 
 def as_numbers(what: str, value: Any) -> Any:

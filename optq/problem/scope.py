@@ -69,6 +69,7 @@ class Scope:
         self.steady_instead: list[str] = []  # those that the model does not have at this scope's time
         self._variables, self._checks_stability = variables, checks_stability
         self._views: dict[Any, Measures] = {}
+        self._lists: dict[Node, tuple[Number, ...]] = {}  # a constraint asks for its list once for each item
         self._asked_steady = self._asked_transient = False
         self._has_inputs = False
         self._from_class_body: list[str] = []  # the names that inputs have taken from there
@@ -193,7 +194,13 @@ class Scope:
 
     def evaluate_items(self, formula: Formula | Node) -> Any:
         """As `evaluate`, but a list is allowed, and gives a tuple of numbers."""
-        return self._numbers(formula.root if isinstance(formula, Formula) else formula, self.when)
+        node = formula.root if isinstance(formula, Formula) else formula
+        if node not in self._lists:
+            numbers = self._numbers(node, self.when)
+            if not isinstance(numbers, tuple):
+                return numbers
+            self._lists[node] = numbers
+        return self._lists[node]
 
     def _input(self, formula: Formula) -> Any:
         """A formula of ints that comes out whole is an int, as it would be in Python."""

@@ -22,7 +22,7 @@ from optq.study.finding import find_study, suite
 from optq.study.folder import Folder
 from optq.study.forks import Forks
 from optq.study.plan import Progress
-from optq.study.provenance import record_of
+from optq.study.provenance import record_of, with_optimizers
 from optq.study.resume import all_runs, stored_runs
 from optq.study.store import RunStore, fingerprint
 from optq.study.study import Study, load_study
@@ -81,7 +81,9 @@ def compare_across(
     for name, member in members.items():
         progress("problems", len(cases), len(members))
         study, compare_plan = member.study, member.compare_plan
-        is_ours = member.known or not study.source  # a user's own model may not survive a fork
+        is_ours = (
+            member.known or not study.source
+        ) and not compare_plan.files()  # a user's code may not survive a fork
         pool = Forks() if workers.count == 1 and is_ours else workers
         with at_key(name):
             best = _optimum(name, member)
@@ -103,7 +105,7 @@ def record_of_all(members: Mapping[str, BenchmarkStudy]) -> Record:
         for file, text in record.files.items():
             is_taken = files.get(file, text) != text
             files[f"{file} (of {name})" if is_taken else file] = text
-    return dataclasses.replace(record, files=files)
+    return dataclasses.replace(record, files=with_optimizers(files, members[name].compare_plan.files()))
 
 
 def _optimum(name: str, member: BenchmarkStudy) -> Result:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from optq.problem.problem import Problem
 from optq.results.labels import Label
-from optq.study.source import Source
+from optq.source import Source
 
 if TYPE_CHECKING:  # these are slow to import, and most commands need none of them
     from optq.analysis.compare import ComparePlan

@@ -18,10 +18,18 @@ from optq.study.store import versions
 
 def record_of(study: Plan, budget: Mapping[str, int]) -> Record:
     files = {f"{study.name}.toml": study.text, **dict(study.source.files if study.source else ())}
+    files = with_optimizers(files, study.compare_plan.files() if study.compare_plan else {})
     options = [word for name, value in study.overrides.items() for word in ("--set", f"{name}={_toml(value)}")]
     options += [word for name, value in budget.items() for word in (f"--{name}", str(value))]
     now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
     return Record(files, options, {**versions(), "python": platform.python_version()}, now)
+
+
+def with_optimizers(files: dict[str, str], optimizers: Mapping[str, str]) -> dict[str, str]:
+    """Adds the optimizers' files. One whose name is taken by another text goes in a folder."""
+    return files | {
+        path if files.get(path, text) == text else f"optimizers/{path}": text for path, text in optimizers.items()
+    }
 
 
 def inputs_of(study: Plan) -> Inputs:

@@ -7,13 +7,9 @@ filled again, and tomllib parses the result, which has the lines of the original
 
 import re
 import tomllib
-import unicodedata
-from pathlib import Path
 from typing import Any
 
-from optq import limits
-from optq.encoding import detect_encoding
-from optq.errors import InputError, Mistake, Mistakes, notice, shown
+from optq.errors import InputError, Mistake, Mistakes, shown
 
 _LITERAL = re.compile(
     r'''"""(?:\\.|[^\\])*?"{3,5}|\'\'\'.*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*'''
@@ -32,34 +28,6 @@ _SPACES = dict.fromkeys((0xA0, 0x202F, 0x205F, 0x3000, *range(0x2000, 0x200B)), 
 _TYPED = _SPACES | dict.fromkeys(map(ord, "−–"), "-") | dict.fromkeys(map(ord, "\u200b\u2060\ufeff\x1a"))
 MAX_NESTING = 20
 MAX_SLIPS = 30
-
-
-def read_text(path: Path) -> str:
-    """The text of a file, in whatever encoding it was saved, with plain line ends."""
-    try:
-        with path.open("rb") as file:
-            data = file.read(limits.FILE_BYTES + 1)
-    except OSError as error:
-        raise InputError(f"cannot be read: {error.strerror}. Check the path.", str(path)) from None
-    if len(data) > limits.FILE_BYTES:
-        raise InputError(f"is larger than the limit of {limits.FILE_BYTES:,} bytes. Is it the right file?", str(path))
-    encoding = detect_encoding(data)
-    text = _decoded(data, encoding)
-    if text is None and encoding == "utf-8":
-        text = _decoded(data, "cp1252")
-        if text is not None:
-            notice(f"{path} is not UTF-8, so it is read as Windows-1252. If letters look wrong, save it as UTF-8.")
-    if text is None:
-        raise InputError("is not a text file. Save the study as plain text, in UTF-8.", str(path))
-    return unicodedata.normalize("NFC", re.sub("\r+\n?", "\n", text))
-
-
-def _decoded(data: bytes, encoding: str) -> str | None:
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        return None
-    return None if re.search("[\0-\x08]", text) else text
 
 
 class Document:

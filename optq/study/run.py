@@ -52,7 +52,8 @@ def run_study(
     if not compare_plan:
         _notice_idle({**given, "workers": workers != 1, "scheduler": scheduler})
     pool = Workers(workers, scheduler)
-    if pool.count == 1 and scheduler is None and not study.source:  # a user's own model may not survive a fork
+    has_own_code = study.source or (compare_plan and compare_plan.files())
+    if pool.count == 1 and scheduler is None and not has_own_code:  # a user's own code may not survive a fork
         pool = Forks()
     with nullcontext() if out is None else Folder(out) as folder:
         if folder:

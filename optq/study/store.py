@@ -14,9 +14,9 @@ from optq.errors import OptqError, notice
 from optq.optimizers.runs import Run
 from optq.problem.problem import Problem
 from optq.results.stored import FORMAT, as_json
+from optq.source import Source
 from optq.study.folder import OWN, Folder, digest
 from optq.study.records import digests_of
-from optq.study.source import Source
 
 PACKAGES = ("optq", "numpy", "scipy", "numba", "optuna", "mealpy", "pyswarms", "cma")
 
@@ -83,6 +83,8 @@ class RunStore:
         return f'["{digest(text)}"'.encode()
 
     def _directory(self, entry: Entry) -> str:
-        code = _code_of(type(entry.optimizer).__module__)
+        code: object = _code_of(type(entry.optimizer).__module__)
+        if entry.files:
+            code = [type(entry.optimizer).__qualname__, entry.files]
         key = [self.problem, self.seed, entry.label, entry.given, code, entry.evaluations]
         return f"{OWN}/runs/{digest(as_json(key).encode())}"

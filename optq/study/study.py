@@ -6,15 +6,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from optq import catalogue
+from optq.encoding import read_text
 from optq.errors import InputError, Mistake, Mistakes, at_key, notice
 from optq.problem.problem import Problem, overridden_problem
 from optq.records.times import reading_from
+from optq.source import Source, load_member
 from optq.study import labels, records
 from optq.study.finding import find_study, shipped
 from optq.study.plan import Plan, Progress
-from optq.study.reader import Document, read_text
+from optq.study.reader import Document
 from optq.study.schema import StudyFile, validated
-from optq.study.source import Source, load_model
 from optq.study.variations import SECTIONS, Variations
 
 if TYPE_CHECKING:
@@ -100,7 +101,7 @@ def _read_study(path: Path, overrides: dict[str, Any], whole: bool) -> Study:
         problem = overridden_problem(model, {section: getattr(file, section) for section in SECTIONS}, overrides)
         title = file.title or path.stem
         study = Study(path.stem, title, file.description, problem, text=text, overrides=overrides, source=source)
-    variations = Variations(file, mistakes)
+    variations = Variations(file, mistakes, path.parent)
     if study and whole:
         variations.add_to(study)
         with mistakes.at("labels"):
@@ -132,7 +133,7 @@ def _model(reference: str, folder: Path) -> tuple[Any, Source | None]:
         if not reference:
             raise InputError('is missing. Put a line such as model = "spares_feedback" above the first [section].')
         if ":" in reference or ".py" in reference:
-            return load_model(reference, folder)
+            return load_member(reference, folder)
         return reference, None
 
 

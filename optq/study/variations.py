@@ -3,6 +3,7 @@
 An analysis is imported only if the study has its section, so that a plain `optq solve` starts quickly.
 """
 
+from pathlib import Path
 from typing import Any
 
 from optq.errors import InputError, Mistakes, notice, shown, suggest
@@ -21,14 +22,14 @@ MAX_VARIATIONS = 200
 class Variations:
     """Reading checks what it can without the problem, so that its mistakes are listed even if the problem has some."""
 
-    def __init__(self, file: StudyFile, mistakes: Mistakes) -> None:
+    def __init__(self, file: StudyFile, mistakes: Mistakes, folder: Path) -> None:
         self.mistakes = mistakes
         self.compare_plan = self.tradeoff = self.uncertainty = None
         if file.compare is not None:
             from optq.analysis.compare import ComparePlan
 
             with mistakes.at("compare"):
-                self.compare_plan = ComparePlan.read_section(file.compare)
+                self.compare_plan = ComparePlan.read_section(file.compare, folder)
         if file.tradeoff is not None:
             from optq.analysis.tradeoff import TradeoffPlan
 

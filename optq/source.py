@@ -1,4 +1,4 @@
-"""A user's model file, with the modules beside it that it imports. It is kept as text, so that it can travel."""
+"""A user's model or optimizer file, with the modules beside it that it imports, kept as text so that it can travel."""
 
 import dataclasses
 import hashlib
@@ -14,8 +14,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from optq.encoding import read_text
 from optq.errors import InputError, suggest, user_code
-from optq.study.reader import read_text
 
 _IMPORTING = threading.RLock()
 
@@ -23,26 +23,27 @@ _IMPORTING = threading.RLock()
 @dataclasses.dataclass(frozen=True)
 class Source:
     folder: str
-    files: tuple[tuple[str, str], ...]  # (path within the folder, text); the model's own file is first
+    files: tuple[tuple[str, str], ...]  # (path within the folder, text); the file that was named is first
 
     def member(self, module: str, name: str) -> Any:
         """A class or function, as a worker finds it again."""
         return reduce(getattr, name.split("."), _modules(self)[module])
 
 
-def load_model(reference: str, folder: Path) -> tuple[Any, Source]:
-    """Loads the model that "file.py:Name" names. This runs the file."""
+def load_member(reference: str, folder: Path, example: str = "workshop.py:Workshop") -> tuple[Any, Source]:
+    """Loads what "file.py:Name" names. This runs the file."""
     file, colon, name = (part.strip() for part in reference.rpartition(":"))
     if not (colon and name and file.endswith(".py")):
-        raise InputError(f"is '{reference}'. Name the file and the class in it, as in \"workshop.py:Workshop\".")
+        raise InputError(f"is '{reference}'. Name the file and the class in it, as in \"{example}\".")
     path = (folder / os.path.expanduser(file.replace("\\", "/"))).resolve()
     if not path.is_file():
-        raise InputError(f"there is no file {path}. Give its path from the study file's folder.")
+        start = "the study file's folder" if folder.parts else "this folder"
+        raise InputError(f"there is no file {path}. Give its path from {start}.")
     source, modules = _Importer(str(path.parent), {path.name: read_text(path)}, on_disk=True).run()
     module = next(iter(modules.values()))
     if not hasattr(module, name):
         own = [key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
-        remedy = suggest(name, own) if own else "Define the model there."
+        remedy = suggest(name, own) if own else "Define it there."
         raise InputError(f"{path.name} defines no '{name}'. {remedy}")
     return getattr(module, name), source
 
