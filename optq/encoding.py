@@ -18,7 +18,11 @@ BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "gbk", "cp932", "cp949", "big5", "mac_roman", "cp850")
+CODE_PAGES = (
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp1258", "cp874"),  # Windows
+    *("gbk", "cp932", "cp949", "cp950", "euc_jp"),  # East Asia
+    *("mac_roman", "cp850", "cp437", "cp852", "cp866", "iso8859_2", "iso8859_15", "koi8_r"),  # older systems
+)
 STRAY_BYTES = "optq.stray_bytes"  # an error handler for `decode`, which reads invalid bytes as Windows-1252
 _ASCII_IN_UTF16 = re.compile(rb"\x00[\s!-~]|[\s!-~]\x00")  # one of its two bytes is zero
 

@@ -1,5 +1,6 @@
 """One column of a file, as text, which can say where a bad cell stands."""
 
+import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
@@ -11,6 +12,10 @@ import numpy as np
 from optq.errors import InputError, Mistake, shown
 
 MAX_NAMED = 8  # bad rows named in one message
+SKIP_HINT = 'To leave out such rows, give missing = "skip".'
+DITTO_MARKS = {'"', "''", "”", "“", "〃", "ditto"}
+MISSING = {"", "-", "--", "?", "n/a", "n.a", "na", "nan", "nat", "<na>", "none", "null", "\\n", "unknown", *DITTO_MARKS}
+_ERROR = re.compile(r"#(n/a|n/?v|no stored value|[^\W\d][\w/ ]*[!?])|err:\d+")  # as spreadsheets show them
 _INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\0\x1a\u200b-\u200f\u2060\ufeff]")
 
 
@@ -37,6 +42,17 @@ def folded(value: Any) -> str:
     return text.rstrip(".:")
 
 
+def is_error(text: str) -> bool:
+    """Whether a cell is a formula's error, such as #DIV/0!."""
+    return _ERROR.fullmatch(text.strip().casefold()) is not None
+
+
+def is_missing(text: str) -> bool:
+    if text[:1].isdigit() or (text[-1:].isdigit() and ":" not in text):  # most cells, which need no closer look
+        return False
+    return folded(text) in MISSING or is_error(text)
+
+
 def listed(lines: Sequence[int] | np.ndarray, place: str = "line") -> str:
     """Such as "lines 3, 7 and 12 more". The last word of `place` says whether they are lines or rows."""
     *_, noun = place.split()
@@ -59,13 +75,28 @@ class Column:
 
     def rows(self, kept: np.ndarray) -> "Column":
         """Only the rows at which `kept` is true."""
-        cells = [cell for cell, keep in zip(self.cells, kept.tolist()) if keep]
+        cells = list(itertools.compress(self.cells, kept.tolist()))
         return Column(self.name, cells, self.lines[kept], self.place)
 
     def each(self, read: Callable[[str], Any], dtype: type = float) -> np.ndarray:
         """`read` of every cell, called once for each distinct text."""
         values = {text: read(text) for text in set(self.cells)}
         return np.array([values[text] for text in self.cells], dtype)
+
+    def missing(self) -> np.ndarray:
+        """Which cells have no value: empty ones, words such as NA, and errors."""
+        return self._marked(is_missing)
+
+    def errors(self) -> np.ndarray:
+        return self._marked(is_error)
+
+    def _marked(self, test: Callable[[str], bool]) -> np.ndarray:
+        marked = {text for text in self.cells if not text[:1].isdigit()}
+        marked = set(filter(test, marked))
+        return np.fromiter(map(marked.__contains__, self.cells), bool, len(self.cells))
+
+    def listed(self, rows: np.ndarray) -> str:
+        return listed(self.lines[rows], self.place)
 
     def require(self, good: np.ndarray, complaint: str) -> None:
         if not good.all():
@@ -82,3 +113,14 @@ class Column:
         if len(positions) > MAX_NAMED:
             mistakes.append(Mistake("", f"{len(positions) - MAX_NAMED:,} more rows have the same fault."))
         raise InputError(mistakes)
+
+
+class Setting(Column):
+    """The value of a key such as `until`, as a column of one cell, so that it is read as the file's cells are."""
+
+    @classmethod
+    def of(cls, key: str, text: str) -> "Setting":
+        return cls(key, [text], np.zeros(1, int), "")
+
+    def refuse(self, bad: np.ndarray, complaint: str) -> NoReturn:
+        raise InputError(f"is {shown(str(self.cells[0]))}, {complaint.replace(', or remove the row', '')}", self.name)

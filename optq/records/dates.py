@@ -60,19 +60,55 @@ def is_date(cell: str) -> bool:
     return any(map(math.isfinite, _readings(day).values()))
 
 
-def read_dates(columns: Sequence[Column], order: str | None, whole: Sequence[Column] = ()) -> list[np.ndarray]:
+def has_clock(cell: str) -> bool:
+    """Whether a date comes with a time of day."""
+    return bool(_split(cell)[1])
+
+
+def with_clock(days: Column, clocks: Column) -> Column:
+    """A column of dates, joined to one of their times of day."""
+    if days.cells and not holds_dates(days):
+        raise InputError(f"'{days.name}' holds no dates. Name the column of dates first, and then the times of day.")
+    dates = {cell: _split(cell) for cell in set(days.cells)}
+    times = {cell: _as_clock(cell) for cell in set(clocks.cells)}
+    clocks.require(
+        clocks.each(lambda cell: math.isfinite(time_of_day(times[cell])), bool),
+        "but must be a time of day, such as 14:30. Correct it, or remove the row.",
+    )
+    days.require(
+        days.each(lambda cell: _clock(dates[cell][1])[0] == 0, bool),
+        f"which has a time of day already. Name this column without '{clocks.name}'.",
+    )
+    cells = [f"{dates[day][0].strip()} {times[clock]}" for day, clock in zip(days.cells, clocks.cells)]
+    return Column(f"{days.name} + {clocks.name}", cells, days.lines, days.place)
+
+
+def _as_clock(cell: str) -> str:
+    """14:30 from itself, from 1430 or 14.30.00, and from a database's 1899-12-30 14:30."""
+    text = cleaned(cell)
+    if match := re.fullmatch(r"(\d\d?)(\d\d)|(\d\d)(\d\d)(\d\d)|(\d\d?)\.(\d\d)\.(\d\d)", text):
+        return ":".join(filter(None, match.groups()))
+    return _split(text)[1] or text
+
+
+def read_dates(
+    columns: Sequence[Column], order: str | None, whole: Sequence[Column] = (), allow_placeholders: bool = False
+) -> list[np.ndarray]:
     """Each column in seconds since 1970.
 
     A column that does not show its order takes that of one which does, or of the `whole` ones that they are rows of.
     """
-    moments = _moments(columns, order, whole)
+    filled = iter(_moments([column for column in columns if column.cells], order, whole))
+    moments = [next(filled) if column.cells else np.empty(0) for column in columns]
     *unknown, endless = np.array(PLACEHOLDERS, "datetime64[s]").astype(float)
     for column, seconds in zip(columns, moments):
+        if allow_placeholders or not column.cells:
+            continue
         if np.ptp(seconds) >= SECONDS_IN_A_DAY or seconds[0] >= endless:  # a database gives times of day such a date
             column.require(
                 ~np.isin(seconds, unknown) & (seconds < endless),
                 "which stands in for a date that is not known. Write the true one, or remove the row. For a time that "
-                "has not ended, write the date on which the records close, and mark it in a `status` column.",
+                "has not ended, leave the cell empty and give `until`.",
             )
     return moments
 
@@ -91,7 +127,7 @@ def _moments(columns: Sequence[Column], order: str | None, whole: Sequence[Colum
         for column in (dates.column for dates in parsed if not dates.is_zoned):
             raise InputError(f"'{column.name}' has no time zone, though the other dates do. Give it to all or to none.")
     shown = {dates.orders[0] for dates in parsed if len(dates.orders) == 1} - {YEAR_FIRST}
-    if order is None and not shown and all(dates.orders == [DAY_FIRST, MONTH_FIRST] for dates in parsed):
+    if order is None and not shown and any(dates.orders == [DAY_FIRST, MONTH_FIRST] for dates in parsed):
         shown = _orders_shown(whole)
     if order is None and len(shown) == 1:
         fallback = shown.pop()

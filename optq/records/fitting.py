@@ -1,6 +1,7 @@
 """`optq.fit`: reads the records, fits every family, chooses one, and gathers what the user should know."""
 
 import copy
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -10,7 +11,7 @@ from scipy import special
 from optq.errors import InputError, notice
 from optq.progress import waiting
 from optq.records.estimate import Estimate, maximize
-from optq.records.families import STANDARD, Hyperexponential
+from optq.records.families import STANDARD, Exponential, Hyperexponential
 from optq.records.file import RecordsFile
 from optq.records.goodness_of_fit import KaplanMeier, agreement, trend
 from optq.records.likelihood import Likelihood
@@ -39,12 +40,20 @@ def fit(records: Any, **keys: Any) -> Fit:
         records: The path of a CSV or .xlsx file, a list of times, a dict of columns, or a data frame.
         **keys: Any of the following.
             time: The column of durations. Records with a single column need no key.
-            start, end: In place of `time`, two columns of dates, times of day or meter readings.
+            start, end: In place of `time`, two columns of dates, times of day or meter readings. Each may also be a
+                list of two: the dates, and their times of day.
             events: In place of `time`, one such column. The gaps between its sorted rows are the times.
+            asset: The column that names the machine. The gaps of `events` are then taken within each.
+            since: The date or reading at which all assets were new.
+            until: The one at which the records end. Open jobs and lives count as running up to it.
+            after, before: In place of `time`, the columns of ages between which a unit failed (interval-censored).
+                A unit with no `before` is still running.
+            count: The column with the number of units that each row stands for.
             status: The column that says whether a unit failed. Without it, all did.
             running: That column's value, or list of values, for a unit that had not failed (right-censored).
             entry: The column of ages at which units came under observation (left-truncated).
-            where: The rows to keep, such as `{"System": [8, 20]}`.
+            where: The rows to keep, such as `{"System": [8, 20], "Kind": {"not": "PM"}, "Day": {"min": "2024-01-01"}}`.
+            missing: "skip" leaves out rows without a value, which are otherwise refused.
             unit: The unit to which dates are converted, from "seconds" to "years"; "hours" by default.
             dist: "exponential", "weibull", "lognormal", "gamma" or "hyperexponential", in place of optq's choice.
             level: The confidence level of the intervals; 0.9 by default.
@@ -83,7 +92,7 @@ def _fitted(file: RecordsFile, query: Query) -> tuple[dict[str, Any], Estimate]:
     with waiting(f"fitting {file}"):
         exact = Likelihood.of(sample)
         condensed, curve = exact.condensed(), KaplanMeier.of(sample)
-        estimates = {family.name: found for family in STANDARD if (found := maximize(family, exact, condensed))}
+        estimates = _standard_estimates(file, exact, condensed)
         agreements = {name: agreement(estimate, sample, curve) for name, estimate in estimates.items()}
         wants_mixture = query.dist == Hyperexponential.name or is_overdispersed(estimates, agreements)
         if wants_mixture and (mixture := best_mixture(exact, condensed)):
@@ -95,10 +104,13 @@ def _fitted(file: RecordsFile, query: Query) -> tuple[dict[str, Any], Estimate]:
         fields = {
             "records": file.name,
             "digest": file.digest,
-            "count": len(sample.time),
-            "failures": int(sample.failed.sum()),
-            "late_entries": int((sample.entry > 0).sum()),
-            "zeros": int((sample.time[sample.failed] == 0).sum()),
+            "count": sample.units(),
+            "failures": sample.units(sample.failed),
+            "late_entries": sample.units(sample.entry > 0),
+            "zeros": sample.units(sample.failed & (sample.time + sample.width == 0)),
+            "between_inspections": sample.units(sample.width > 0),
+            "unused": list(sample.unused),
+            "is_usable": estimates[choice.family].is_usable,
             "oldest": curve.oldest,
             "unit": sample.unit,
             "level": query.level,
@@ -115,13 +127,28 @@ def _fitted(file: RecordsFile, query: Query) -> tuple[dict[str, Any], Estimate]:
     return fields, estimates[choice.family]
 
 
+def _standard_estimates(file: RecordsFile, exact: Likelihood, condensed: Likelihood) -> dict[str, Estimate]:
+    estimates = {family.name: found for family in STANDARD if (found := maximize(family, exact, condensed))}
+    if "exponential" not in estimates:
+        raise InputError(
+            f"Every unit in {file} had failed when it was first seen, so the records set no lower bound on its life. "
+            "Add the units that were found sound, with `before` empty."
+        )
+    if len(exact.rounded.times):
+        # All families are scored on the one likelihood, but a rate must stay the failures over the total time.
+        plain = maximize(Exponential(), exact.as_recorded(), condensed.as_recorded())
+        if plain:
+            estimates["exponential"] = replace(plain, log_likelihood=estimates["exponential"].log_likelihood)
+    return estimates
+
+
 def _require_information(file: RecordsFile, sample: Sample) -> None:
     if not sample.failed.any():
         raise InputError(
-            f"None of the {len(sample.time):,} units in {file} has failed, so no time can be fitted. Check `status` "
+            f"None of the {sample.units():,} units in {file} has failed, so no time can be fitted. Check `status` "
             "and `running`, or type a time from experience."
         )
-    if not (sample.time > sample.entry).any():
+    if not (sample.time + sample.width > sample.entry).any():
         raise InputError(f"Every unit in {file} was watched for a time of 0. Check the columns, or record finer times.")
 
 

@@ -1,7 +1,8 @@
 """Goodness of fit: the Kaplan–Meier estimate, how well a fit agrees with it, and a test for a trend.
 
-The survival curve is that of Kaplan and Meier (1958), with late entries, and its variance is Greenwood's. The test for
-a trend is that of Lewis and Robinson (1974), which unlike Laplace's does not assume exponential gaps.
+The survival curve is that of Kaplan and Meier (1958), with late entries, and its variance is Greenwood's. If some
+failures lie between inspections, it is Turnbull's. The test for a trend is that of Lewis and Robinson (1974), which
+unlike Laplace's does not assume exponential gaps.
 """
 
 import math
@@ -11,7 +12,9 @@ import numpy as np
 from scipy import special
 
 from optq.records.estimate import Estimate
+from optq.records.likelihood import Tally
 from optq.records.sample import Sample
+from optq.records.turnbull import turnbull
 from optq.results.fit import Agreement, Trend
 
 ENOUGH_AT_RISK = 10  # with fewer, one early failure among late entries drags the whole curve down
@@ -20,6 +23,20 @@ SURPRISE = 3.0  # standard errors
 TREND_SIGNIFICANCE = 0.01
 TREND_CHANGE = 1.1  # a smaller ratio between the two halves matters to no decision, however sure it is
 TIMES_FOR_A_TREND = 8
+
+
+class _Counter:
+    """Counts the units whose ages lie below given ones."""
+
+    def __init__(self, ages: np.ndarray, counts: np.ndarray) -> None:
+        self.ages, counts = Tally.of(ages, counts)
+        self._totals = np.append(0.0, counts.cumsum())
+
+    def below(self, ages: np.ndarray) -> np.ndarray:
+        return self._totals[self.ages.searchsorted(ages)]
+
+    def up_to(self, ages: np.ndarray | float) -> np.ndarray:
+        return self._totals[self.ages.searchsorted(ages, side="right")]
 
 
 @dataclass(frozen=True)
@@ -32,25 +49,33 @@ class KaplanMeier:
     survival: np.ndarray
     log_variance: np.ndarray  # of log survival
     at_risk: np.ndarray
+    is_turnbull: bool = False
 
     @classmethod
     def of(cls, sample: Sample) -> "KaplanMeier":
-        exits, entries = np.sort(sample.time), np.sort(sample.entry)
-        times, failures = np.unique(sample.time[sample.failed], return_counts=True)
-        # A unit is at risk after its entry; or from it, if it was new then or failed at once.
-        at_once = np.sort(sample.time[sample.failed & (sample.time == sample.entry) & (sample.time > 0)])
-        entered = np.where(times > 0, entries.searchsorted(times), entries.searchsorted(0, side="right"))
-        entered += at_once.searchsorted(times, side="right") - at_once.searchsorted(times)
-        at_risk = entered - exits.searchsorted(times)
+        time, entry, count = sample.time, sample.entry, sample.count
+        latest = time + sample.width
+        exits, entries = _Counter(latest, count), _Counter(entry, count)
         # Units that leave at age 0 do not count, or a few such failures could take the whole curve to 0 there.
-        left = np.maximum(exits.searchsorted(entries), (exits == 0).sum())
-        watched = np.arange(1, len(entries) + 1) - left
-        since = float(entries[np.argmax(watched >= min(ENOUGH_AT_RISK, watched.max() / 2))])
+        watched = entries.up_to(entries.ages) - np.maximum(exits.below(entries.ages), exits.up_to(0.0))
+        since = float(entries.ages[np.argmax(watched >= min(ENOUGH_AT_RISK, watched.max() / 2))])
+        oldest = float(latest.max())
+        if sample.width.any():
+            rows = (time >= since) | ((latest > since) & ~sample.failed)
+            high = np.where(sample.failed, latest, np.inf)
+            steps = turnbull(time[rows], high[rows], np.where(entry > since, entry, 0)[rows], count[rows])
+            return cls(since, oldest, *steps, entries.below(steps.times) - exits.below(steps.times), is_turnbull=True)
+        times, failures = Tally.of(time[sample.failed], count[sample.failed])
+        # A unit is at risk after its entry; or from it, if it was new then or failed at once.
+        rows = sample.failed & (time == entry) & (time > 0)
+        at_once = _Counter(time[rows], count[rows])
+        entered = np.where(times > 0, entries.below(times), entries.up_to(0.0))
+        at_risk = entered + at_once.up_to(times) - at_once.below(times) - exits.below(times)
         kept = times >= since
         times, failures, at_risk = times[kept], failures[kept], at_risk[kept].astype(float)
         with np.errstate(divide="ignore"):
             log_variance = np.cumsum(failures / (at_risk * (at_risk - failures)))
-        return cls(since, float(exits[-1]), times, np.cumprod(1 - failures / at_risk), log_variance, at_risk)
+        return cls(since, oldest, times, np.cumprod(1 - failures / at_risk), log_variance, at_risk)
 
     def moment(self, power: int) -> float:
         """E[min(T, oldest)^power]."""
@@ -59,17 +84,22 @@ class KaplanMeier:
 
     def middles(self) -> np.ndarray:
         """The survival halfway down each step, which is where a probability plot puts its points."""
+        if self.is_turnbull:  # whose times are inspections, at which the whole step has been taken
+            return self.survival
         return (self.survival + np.append(1.0, self.survival[:-1])) / 2
 
 
 def agreement(estimate: Estimate, sample: Sample, curve: KaplanMeier) -> Agreement:
     """Sets the fit's mean and spread beside the data's. If some lives are unfinished, both are cut at the oldest."""
     first, second, third, fourth = _moments(estimate, curve)
+    if curve.is_turnbull:  # the data's own moments are not known, so only the curves are compared
+        cv = math.sqrt(max(second - first**2, 0.0)) / first
+        return Agreement(first, cv, first, cv, False, _distance(estimate, curve))
     data_mean, data_second = curve.moment(1), curve.moment(2)
     data_variance, variance = max(data_second - data_mean**2, 0.0), max(second - first**2, 0.0)
     central_fourth = fourth - 4 * third * first + 6 * second * first**2 - 3 * first**4
     # The standard errors are those under the fit: the question is whether it could have produced these records.
-    failures = int(sample.failed.sum())
+    failures = sample.units(sample.failed)
     mean_error = math.sqrt(variance / failures)
     variance_error = math.sqrt(max(central_fourth - variance**2, 0.0) / failures)
     is_surprising = (
@@ -117,6 +147,10 @@ def _distance(estimate: Estimate, curve: KaplanMeier) -> float:
 
 def trend(sample: Sample) -> Trend | None:
     """The Lewis–Robinson test of whether the times grow or shrink over the calendar."""
+    if sample.asset.any():
+        return _trend_within_assets(sample.time[sample.failed], sample.asset[sample.failed])
+    if sample.in_order and sample.failed[:-1].all():  # the last time may still be running
+        sample = sample.rows(sample.failed)
     time, count = sample.time, len(sample.time)
     if not (sample.in_order and sample.is_complete and count >= TIMES_FOR_A_TREND and time.std() > 0):
         return None
@@ -124,8 +158,29 @@ def trend(sample: Sample) -> Trend | None:
     laplace = (moments.mean() - 0.5) * math.sqrt(12 * (count - 1))
     # Successive differences give a spread that the trend itself does not inflate.
     cv = math.sqrt((np.diff(time) ** 2).mean() / 2) / time.mean()
-    p_value = float(2 * special.ndtr(-abs(laplace / cv)))
-    earlier, later = float(time[: count // 2].mean()), float(time[count // 2 :].mean())
+    return _real_trend(laplace / cv, time[: count // 2], time[count // 2 :])
+
+
+def _trend_within_assets(time: np.ndarray, asset: np.ndarray) -> Trend | None:
+    """Without a trend, an asset's gaps x are as likely in any order.
+
+    With each gap's rank r counted from the middle of its asset's, Σ r·x then has the mean 0, and the variance Σ r²·s²,
+    where s² is the variance of that asset's gaps (Wald and Wolfowitz, 1944, Statistical tests based on permutations of
+    the observations).
+    """
+    _, firsts, asset, sizes = np.unique(asset, return_index=True, return_inverse=True, return_counts=True)
+    rank = np.arange(len(time)) - (firsts + (sizes - 1) / 2)[asset]
+    deviation = time - (np.bincount(asset, time) / sizes)[asset]
+    variance = rank**2 @ (np.bincount(asset, deviation**2) / np.maximum(sizes - 1, 1))[asset]
+    if np.count_nonzero(rank) < TIMES_FOR_A_TREND or variance == 0:
+        return None
+    return _real_trend(rank @ deviation / math.sqrt(variance), time[rank < 0], time[rank > 0])
+
+
+def _real_trend(score: float, first_half: np.ndarray, second_half: np.ndarray) -> Trend | None:
+    """`score` is standard normal if there is no trend."""
+    p_value = float(2 * special.ndtr(-abs(score)))
+    earlier, later = float(first_half.mean()), float(second_half.mean())
     if p_value > TREND_SIGNIFICANCE or max(earlier, later) < TREND_CHANGE * min(earlier, later):
         return None
     return Trend(earlier, later, p_value)

@@ -1,19 +1,19 @@
-"""The log-likelihood of times that are censored on the right and truncated on the left.
+"""The log-likelihood of times that are censored, and truncated on the left.
 
     ℓ(θ) = Σ log f(time) over the failures + Σ log S(time) over the units still running − Σ log S(entry) over all,
 
 with density f and survival function S (Meeker and Escobar, 1998, Statistical Methods for Reliability Data). A failure
-at a time of 0 is one that came too soon to be recorded, and counts with the mean density over that short stretch.
+between two inspections counts with S(low) − S(high) in place of f. One at a time of 0 came too soon to be recorded, and
+counts with the mean density over that short stretch.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from optq.records.families import Family
 from optq.records.sample import Sample
-from optq.times import Exponential
 from optq.times.time import Time
 
 BINS = 400  # of each of two kinds, when many distinct times are condensed
@@ -29,9 +29,9 @@ class Tally(NamedTuple):
     counts: np.ndarray
 
     @classmethod
-    def of(cls, times: np.ndarray) -> "Tally":
-        distinct, counts = np.unique(times, return_counts=True)
-        return cls(distinct, counts.astype(float))
+    def of(cls, times: np.ndarray, counts: np.ndarray) -> "Tally":
+        distinct, which = np.unique(times, return_inverse=True)
+        return cls(distinct, np.bincount(which, counts, len(distinct)).astype(float))
 
     @property
     def total(self) -> float:
@@ -53,45 +53,78 @@ class Tally(NamedTuple):
         return Tally(np.exp(np.concatenate([mean - deviation, mean + deviation])), np.tile(counts / 2, 2))
 
 
+class Intervals(NamedTuple):
+    """Distinct pairs of ages, and how many units failed between each."""
+
+    low: np.ndarray
+    high: np.ndarray
+    counts: np.ndarray
+
+    @classmethod
+    def of(cls, low: np.ndarray, high: np.ndarray, counts: np.ndarray) -> "Intervals":
+        pairs = Tally.of(low + 1j * high, counts)  # complex numbers sort as pairs
+        return cls(pairs.times.real, pairs.times.imag, pairs.counts)
+
+    @property
+    def middles(self) -> Tally:
+        return Tally((self.low + self.high) / 2, self.counts)
+
+
 @dataclass(frozen=True)
 class Likelihood:
-    """Each failure in `rounded` came within `resolution` of its recorded time. The others are taken as exact."""
+    """`failures` are exact. Each one in `rounded` came within `resolution` of its recorded time."""
 
     failures: Tally
     survivors: Tally
     entries: Tally
     rounded: Tally
     resolution: float
+    intervals: Intervals
 
     @classmethod
     def of(cls, sample: Sample) -> "Likelihood":
-        time, failed = sample.time, sample.failed
-        step = time[time > 0].min()
+        time, count, latest = sample.time, sample.count, sample.time + sample.width
+        between, running, late = sample.width > 0, ~sample.failed & (time > 0), sample.entry > 0
+        exact = sample.failed & ~between
+        step = latest[latest > 0].min()
         steps = time / step
-        is_coarse = (time[failed] == 0).mean() > COARSE_ZEROS and np.allclose(steps, steps.round())
-        rounded = failed & (steps <= (ROUNDED_STEPS if is_coarse else 0))
-        survivors, entries = time[~failed & (time > 0)], sample.entry[sample.entry > 0]
+        has_many_zeros = sample.units(exact & (time == 0)) > COARSE_ZEROS * sample.units(exact)
+        is_coarse = has_many_zeros and np.allclose(steps, steps.round())
+        rounded = exact & (steps <= (ROUNDED_STEPS if is_coarse else 0))
         return cls(
-            Tally.of(time[failed & ~rounded]), Tally.of(survivors), Tally.of(entries), Tally.of(time[rounded]), step / 2
+            failures=Tally.of(time[exact & ~rounded], count[exact & ~rounded]),
+            survivors=Tally.of(time[running], count[running]),
+            entries=Tally.of(sample.entry[late], count[late]),
+            rounded=Tally.of(time[rounded], count[rounded]),
+            resolution=step / 2,
+            intervals=Intervals.of(time[between], latest[between], count[between]),
         )
 
     def condensed(self) -> "Likelihood":
-        tallies = (self.failures.condensed(), self.survivors.condensed(), self.entries.condensed())
-        return Likelihood(*tallies, self.rounded, self.resolution)
+        failures, survivors, entries = self.failures.condensed(), self.survivors.condensed(), self.entries.condensed()
+        return replace(self, failures=failures, survivors=survivors, entries=entries)
+
+    def as_recorded(self) -> "Likelihood":
+        """With the rounded failures taken as exact, which needs a density that is finite at 0."""
+        return replace(self, failures=_joined(self.failures, self.rounded), rounded=Tally(np.empty(0), np.empty(0)))
+
+    @property
+    def _all_failures(self) -> Tally:
+        return _joined(self.failures, self.rounded, self.intervals.middles)
 
     @property
     def events(self) -> float:
-        return float(self.failures.counts.sum() + self.rounded.counts.sum())
+        return float(self.failures.counts.sum() + self.rounded.counts.sum() + self.intervals.counts.sum())
 
     @property
     def exposure(self) -> float:
-        """The total time for which units were watched."""
-        return self.failures.total + self.rounded.total + self.survivors.total - self.entries.total
+        """The total time for which units were watched, with a failure between two inspections put halfway."""
+        return self._all_failures.total + self.survivors.total - self.entries.total
 
     def typical_failures(self) -> np.ndarray:
         """Positive times that are spread as the failures are, for a first guess."""
-        times = np.maximum(np.append(self.failures.times, self.rounded.times), self.resolution)
-        counts, order = np.append(self.failures.counts, self.rounded.counts), times.argsort()
+        times, counts = self._all_failures
+        times, order = np.maximum(times, self.resolution), times.argsort()
         return np.interp(np.linspace(0, counts.sum(), 200), counts[order].cumsum(), times[order])
 
     def __call__(self, family: Family, theta: np.ndarray) -> np.ndarray:
@@ -105,13 +138,22 @@ class Likelihood:
                 total -= time.log_survival(self.entries.times) @ self.entries.counts
             if len(self.rounded.times):
                 total += self._log_density_of_rounded(time) @ self.rounded.counts
+            if len(self.intervals.low):
+                total += _log_chance(time, self.intervals.low, self.intervals.high) @ self.intervals.counts
         return np.where(np.isfinite(total), total, -np.inf)
 
     def _log_density_of_rounded(self, time: Time) -> np.ndarray:
         """Of the mean density around each rounded failure, since the density itself may be infinite at 0."""
         recorded = self.rounded.times
-        if isinstance(time, Exponential):  # its density is finite, and its estimate stays the plain average
-            return time.log_density(recorded)
         low, high = np.maximum(recorded - self.resolution, 0), recorded + self.resolution
-        before, after = time.log_survival(low), time.log_survival(high)
-        return before + np.log(-np.expm1(after - before) / (high - low))
+        return _log_chance(time, low, high) - np.log(high - low)
+
+
+def _log_chance(time: Time, low: np.ndarray, high: np.ndarray) -> np.ndarray:
+    """log(S(low) − S(high)), without cancellation in either tail."""
+    before, after = time.log_survival(low), time.log_survival(high)
+    return before + np.log(-np.expm1(after - before))
+
+
+def _joined(*tallies: Tally) -> Tally:
+    return Tally(*map(np.concatenate, zip(*tallies)))

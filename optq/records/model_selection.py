@@ -7,6 +7,7 @@
    Schwarz's criterion prefers. It is used under rule 2, or if that criterion is strongly for it.
 """
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -89,6 +90,6 @@ def _require_usable(asked: str, estimates: Mapping[str, Estimate]) -> None:
         if asked == Hyperexponential.name:
             cause = "it needs times that vary more than an exponential's"
         raise InputError(f"no {asked} time can be fitted to these records: {cause}. {remedy}", "dist")
-    if not estimates[asked].is_usable:
-        cv = estimates[asked].values()["cv"]
+    cv = estimates[asked].values()["cv"]
+    if not estimates[asked].is_usable and not 1 < cv < math.inf:  # a very wide fit is shown, with a warning
         raise InputError(f"the {asked} fit has a cv of {cv:.3g}, which is too extreme for the models. {remedy}", "dist")

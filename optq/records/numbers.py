@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optq.records.column import Column, TypedNumber, cleaned
+from optq.errors import InputError
+from optq.records.column import Column, Setting, TypedNumber, cleaned
 from optq.records.dates import time_of_day
 from optq.records.sheet import Sheet
 
@@ -99,6 +100,16 @@ class NumberReader:
         seconds = column.each(lambda text: time_of_day(text) if _HALF_OF_DAY.search(text) else math.nan)
         column.require(np.isfinite(seconds), "but must be a time of day with AM or PM, as the other rows are.")
         return Amounts(seconds, "seconds")
+
+    def beside(self, first: Amounts, column: Column) -> Amounts:
+        """Readings that are in the unit of the `first`. A setting need not repeat one such as km."""
+        if not column.cells:
+            return first._replace(values=np.empty(0))
+        found = self.readings(column)
+        is_plain_setting = isinstance(column, Setting) and found[1:] == (None, None)
+        if found[1:] != first[1:] and not (is_plain_setting and (first.unit != "seconds" or not found.values.any())):
+            raise InputError(f"'{column.name}' and the other times are in different units. Write them alike.")
+        return first._replace(values=found.values)
 
     def _durations(self, column: Column) -> np.ndarray:
         form = "a duration, such as 1:30:00. Correct it; or for dates use `start` and `end`, or `events`."

@@ -1,25 +1,41 @@
 """The keys that say which times of a file to fit, and how. `optq fit`, `optq.fit` and a study all take them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from optq.errors import InputError, at_key, shown
 from optq.parameters import Checked, Range, read_word
+from optq.records.column import TypedNumber
 from optq.records.numbers import UNITS
 
 Level = Annotated[float, Range(0.5, 0.999, "a level, such as 0.9 for 90%,")]
 Values = tuple[str, ...]
+DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+
+
+class Condition(NamedTuple):
+    """Keeps the rows whose `column` has one of `values`, if any; none of `excluded`; and lies from `low` to `high`."""
+
+    column: str
+    values: Values = ()
+    excluded: Values = ()
+    low: str | None = None
+    high: str | None = None
 
 
 @dataclass(frozen=True)
 class Query(Checked):
-    """Once made, `running` is a tuple of texts, and `where` a tuple of (column, texts), so a query can be hashed."""
+    """Once made, a query can be hashed.
+
+    `start`, `end` and `events` are then tuples of up to two names, `running` is a tuple of texts, `where` is one of
+    conditions, and `since` and `until` are texts.
+    """
 
     time: str | None = None
-    start: str | None = None
-    end: str | None = None
-    events: str | None = None
+    start: Any = None
+    end: Any = None
+    events: Any = None
     status: str | None = None
     running: Any = None
     entry: str | None = None
@@ -30,30 +46,77 @@ class Query(Checked):
     sheet: str | None = None
     dates: Literal["day-first", "month-first", "year-first"] | None = None
     decimal: str | None = None
+    count: str | None = None
+    after: str | None = None
+    before: str | None = None
+    asset: str | None = None
+    since: Any = None
+    until: Any = None
+    missing: Literal["skip", "refuse"] = "refuse"
 
     def __post_init__(self) -> None:
-        self._check_columns()
-        with at_key("running"):
-            object.__setattr__(self, "running", None if self.running is None else _values(self.running))
-        with at_key("where"):
-            object.__setattr__(self, "where", _conditions(self.where))
-        with at_key("unit"):
-            object.__setattr__(self, "unit", None if self.unit is None else read_word(self.unit, UNITS))
-        with at_key("decimal"):
-            marks = {"point": ".", "comma": ",", ".": ".", ",": ","}
-            object.__setattr__(self, "decimal", None if self.decimal is None else read_word(self.decimal, marks))
+        for key in ("start", "end", "events"):
+            self._read(key, _date_and_clock, ())
+        self._read("since", _one_value)
+        self._read("until", _one_value)
+        self._read("running", _values)
+        self._read("where", _conditions, ())
+        self._read("unit", lambda word: read_word(word, UNITS))
+        self._read("decimal", lambda word: read_word(word, DECIMAL_MARKS))
+        self._check_times()
+        self._check_companions()
 
-    def _check_columns(self) -> None:
-        if bool(self.start) != bool(self.end):
+    @property
+    def time_columns(self) -> list[str]:
+        return [name for name in (self.time, *self.start, *self.end, *self.events, self.after, self.before) if name]
+
+    @property
+    def other_columns(self) -> list[str]:
+        return [name for name in (self.status, self.entry, self.count, self.asset) if name]
+
+    def _read(self, key: str, read: Callable[[Any], Any], default: Any = None) -> None:
+        given = getattr(self, key)
+        with at_key(key):
+            object.__setattr__(self, key, default if given is None else read(given))
+
+    def _check_times(self) -> None:
+        if bool(self.after) != bool(self.before):
+            raise InputError("Give `after` and `before` together: the columns between which each unit failed.")
+        if bool(self.start) != bool(self.end) and not self.after:
             raise InputError("Give `start` and `end` together. For the gaps between one column's dates, use `events`.")
-        if sum(map(bool, (self.time, self.start, self.events))) > 1:
-            raise InputError("Give only one of `time`, `start` with `end`, and `events`.")
-        if self.events and (self.status or self.entry):
+        if sum(map(bool, (self.time, self.end, self.events, self.after))) > 1:
+            raise InputError("Give only one of `time`, `start` with `end`, `events`, and `after` with `before`.")
+
+    def _check_companions(self) -> None:
+        if self.events and self.entry:
+            raise InputError("cannot go with `events`, since each gap starts from an event. Remove it.", "entry")
+        if self.events and self.count:
+            raise InputError("cannot go with `events`, which needs a row for each event. Remove it.", "count")
+        if self.asset and not self.events:
             raise InputError(
-                "`events` cannot go with `status` or `entry`, since each gap ends in an event. Use `where`."
+                "goes with `events`, whose gaps it takes within each asset. If the times are running ages, name them "
+                "as `events`, with since = 0. If each row is a whole life, remove `asset`.",
+                "asset",
             )
+        if self.since is not None and not (self.events or (self.after and not self.start)):
+            raise InputError("goes with `events`, or with `after` and `before` in place of `start`.", "since")
+        if self.until is not None and not (self.events or self.end):
+            raise InputError("goes with `events`, or with `start` and `end`. Otherwise use `status`.", "until")
         if self.running is not None and not self.status:
             raise InputError("is a value of the status column. Name that column with `status`.", "running")
+
+
+def _date_and_clock(given: Any) -> Values:
+    names = list(given) if isinstance(given, list | tuple) else [given]
+    if len(names) > 2 or not all(isinstance(name, str) for name in names):
+        raise InputError(f"is {shown(given)}, but must name a column, or two: the dates and their times of day.")
+    return tuple(filter(None, names))
+
+
+def _one_value(given: Any) -> str:
+    if isinstance(given, Mapping | list | tuple | set | bool) or not str(given).strip():
+        raise InputError(f'is {shown(given)}, but must be one date or number, such as "2024-01-31".')
+    return TypedNumber(given) if isinstance(given, int | float) else str(given)
 
 
 def _values(given: Any) -> Values:
@@ -63,13 +126,21 @@ def _values(given: Any) -> Values:
     return tuple(str(item) for item in items)
 
 
-def _conditions(given: Any) -> tuple[tuple[str, Values], ...]:
-    if given is None:
-        return ()
+def _conditions(given: Any) -> tuple[Condition, ...]:
     if not isinstance(given, Mapping):
         raise InputError(f"is {shown(given)}, but must give a value for each column, as in {{ System = 20 }}.")
     conditions = []
-    for name, values in given.items():
+    for name, wanted in given.items():
         with at_key(str(name)):
-            conditions.append((str(name), _values(values)))
+            conditions.append(_condition(str(name), wanted))
     return tuple(conditions)
+
+
+def _condition(column: str, wanted: Any) -> Condition:
+    if not isinstance(wanted, Mapping):
+        return Condition(column, _values(wanted))
+    if not wanted or wanted.keys() - {"not", "min", "max"}:
+        raise InputError(f"is {shown(wanted)}, but a condition has the keys `not`, `min` and `max`.")
+    excluded = _values(wanted["not"]) if "not" in wanted else ()
+    low, high = (_one_value(wanted[key]) if key in wanted else None for key in ("min", "max"))
+    return Condition(column, (), excluded, low, high)

@@ -1,38 +1,36 @@
 """Turns the columns that a query names into times: how long each unit was seen, and whether it then failed."""
 
 import math
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from optq.errors import InputError, suggest
-from optq.records.column import Column, folded, listed
-from optq.records.dates import holds_dates, is_date, read_dates
+from optq.errors import InputError
+from optq.records.column import SKIP_HINT, Column, folded
+from optq.records.dates import SECONDS_IN_A_DAY, holds_dates
+from optq.records.events import read_gaps
 from optq.records.file import RecordsFile
-from optq.records.numbers import SECONDS, Amounts, NumberReader, has_colons
+from optq.records.numbers import Amounts
 from optq.records.query import Query
-from optq.records.sheet import ONLY_COLUMN, Sheet, read_sheet
-from optq.records.status import MISSING, looks_like_status, read_status
+from optq.records.reader import Reader, are_times_of_day, require_by_until, require_times
+from optq.records.roles import overlooked
+from optq.records.sheet import ONLY_COLUMN
+from optq.records.status import read_status
+from optq.records.suggestion import require_keys
 
-DEFAULT_UNIT = "hours"
-SERIAL_DATES = (20_000, 60_000)  # a spreadsheet's numbers for the days from 1954 to 2064
 ROWS_TO_KNOW_A_SUM = 6  # with fewer, the last time can be the sum of the others by chance
 SUMMARY_ROUNDING = 5e-3  # the share by which a sum or a mean that is shown with few digits may be off
-MAX_DISORDER = 3600.0  # seconds by which a log of one day may step back, as when it is sorted by the calls' ends
-CLOCK_READINGS = 10  # so many different numbers that can all be read as hhmm are hardly those of a meter
-_NAMES_COUNT = re.compile(
-    r"count|qty|quantity|freq(uency)?|anzahl|number in (state|group)|(number|no\.?|#) (of )?(units|items|failures)"
-)
-TIME_RANGE = (1e-30, 1e30)  # so that a fourth moment stays within floating point
+MAX_COUNT = 1e12
+ENDLESS = {"inf", "+inf", "infinity", "∞"}
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Each unit was watched from the age `entry` to the age `time`. With `in_order`, the rows follow the calendar.
+    """Each row stands for `count` units, which were watched from the age `entry` to the age `time`.
 
-    `notes` say how the file was read, and `doubts` what may have been overlooked in it.
+    A failure came between `time` and `time + width`. With `in_order`, the failures of each `asset` follow the calendar.
+    `notes` say how the file was read, `doubts` what may have been overlooked in it, and `unused` has its other columns.
     """
 
     time: np.ndarray
@@ -42,189 +40,206 @@ class Sample:
     in_order: bool = False
     notes: tuple[str, ...] = ()
     doubts: tuple[str, ...] = ()
+    count: Any = 1.0
+    width: Any = 0.0
+    asset: Any = 0
+    unused: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("count", "width", "asset"):  # one number holds for all rows
+            object.__setattr__(self, name, np.broadcast_to(getattr(self, name), self.time.shape))
 
     @property
     def is_complete(self) -> bool:
-        """Whether every unit was seen from new until it failed."""
-        return bool(self.failed.all() and not self.entry.any())
+        """Whether every unit was seen from new until the moment at which it failed."""
+        return bool(self.failed.all() and not self.entry.any() and not self.width.any())
+
+    def units(self, rows: Any = slice(None)) -> int:
+        """How many units these rows stand for."""
+        return int(self.count[rows].sum())
+
+    def rows(self, rows: np.ndarray) -> "Sample":
+        names = ("time", "failed", "entry", "count", "width", "asset")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
 
 
 def read_sample(file: RecordsFile, query: Query) -> Sample:
-    return _Reading(file, query).sample()
-
-
-class _Reading:
-    def __init__(self, file: RecordsFile, query: Query) -> None:
-        self.query = query
-        times = [name for name in (query.time, query.start, query.end, query.events) if name] or [ONLY_COLUMN]
-        others = [name for name in (query.status, query.entry, *dict(query.where)) if name]
-        words = [*(query.running or ()), *(value for _, values in query.where for value in values)]
-        self.sheet = read_sheet(file, list(dict.fromkeys(times + others)), words, query.sheet)
-        self.notes = list(self.sheet.notes)
-        self.numbers = NumberReader(self.sheet, query.decimal, self.notes)
-        self.columns = _selected(self.sheet, query, self.notes)
-        self.unit: str | None = None
-        self.other_unit: str | None = None
-        self.doubts: list[str] = []
-
-    def sample(self) -> Sample:
-        query = self.query
-        if query.events:
-            time = self._gaps(self.columns[query.events])
-            return self._finished(time, np.ones(len(time), bool), np.zeros(len(time)), in_order=True)
-        if query.start and query.end:
-            start, time = self._spans(self.columns[query.start], self.columns[query.end])
-            order = np.argsort(start, kind="stable")
-        else:
-            time = self._durations(query.time or ONLY_COLUMN)
-            order = np.arange(len(time))
-        failed = np.ones(len(time), bool)
-        if query.status:
-            failed = read_status(self.columns[query.status], query.running, self.notes)
-        entry = self._entries(self.columns[query.entry], time) if query.entry else np.zeros(len(time))
-        return self._finished(time[order], failed[order], entry[order], in_order=bool(query.start))
-
-    def _finished(self, time: np.ndarray, failed: np.ndarray, entry: np.ndarray, in_order: bool) -> Sample:
-        if self.query.unit and not self.unit:
-            self.notes.append(
-                "The numbers are taken as they stand: `unit` converts only dates and times such as 1:30:00."
-            )
-        notes = tuple(dict.fromkeys(self.notes))
-        doubts = (*self.doubts, *self._repeated_rows(), *self._overlooked_columns())
-        return Sample(time, failed, entry, self.unit, in_order, notes, doubts)
-
-    def _repeated_rows(self) -> list[str]:
-        column = next(iter(self.columns.values()))
-        lines = np.intersect1d(column.lines, self.sheet.repeated)
-        if not len(lines):
-            return []
-        copies = listed(lines, column.place)
-        return [f"Copies of an earlier row are counted again: {copies}. Remove any that are not real."]
-
-    def _overlooked_columns(self) -> list[str]:
-        query, doubts = self.query, []
-        used = {folded(name) for name in self.columns}
-        for name in self.sheet.names:
-            if query.events or folded(name) in used:
-                continue
-            if _NAMES_COUNT.fullmatch(folded(name)):
-                doubts.append(
-                    f"Every row counts as one unit. If '{name}' says how many a row stands for, repeat it that often."
-                )
-            if not query.status and looks_like_status(name):
-                doubts.append(
-                    f"Every row counts as a failure. If '{name}' says which units had not failed, name it as `status`."
-                )
-            if not query.entry and re.search(r"^entry$|entry age|age at entry|truncat", folded(name)):
-                doubts.append(
-                    f"Every unit counts as watched from new. If '{name}' is its age at entry, name it as `entry`."
-                )
-        return doubts
-
-    def _in_unit(self, amounts: Amounts) -> np.ndarray:
-        self.other_unit = self.other_unit or amounts.other_unit
-        if amounts.unit is None:
-            return amounts.values
-        self.unit = self.unit or self.query.unit or DEFAULT_UNIT
-        return amounts.values * SECONDS[amounts.unit] / SECONDS[self.unit]
-
-    def _durations(self, name: str) -> np.ndarray:
-        column = self.columns[name]
-        if holds_dates(column) and not column.cells[0].strip().isdecimal():
-            raise InputError(
-                f"'{column.name}' holds dates, not durations. Name it as `events`, or as `start` with `end`."
-            )
-        time = self._in_unit(self.numbers.amounts(column))
-        _require_times(column, time)
-        is_sum = _sums(time, np.isin(column.lines, self.sheet.may_be_sums))
-        if is_sum.any():
-            self.notes.append(
-                f"Left out as the sum or the mean of rows above it: {listed(column.lines[is_sum], column.place)}."
-            )
-            self.columns = {name: other.rows(~is_sum) for name, other in self.columns.items()}
-        return time[~is_sum]
-
-    def _moments(self, *columns: Column) -> list[Amounts]:
-        """Dates, times of day, or the readings of a meter."""
-        if any(map(holds_dates, columns)):
-            names = {column.name for column in columns}
-            whole = [column for column in self.sheet.columns.values() if self.query.where and column.name in names]
-            return [Amounts(seconds, "seconds") for seconds in read_dates(columns, self.query.dates, whole)]
-        moments = [self.numbers.readings(column) for column in columns]
-        if len({(amounts.unit, amounts.other_unit) for amounts in moments}) > 1:
-            raise InputError(f"'{columns[0].name}' and '{columns[-1].name}' are in different units. Write them alike.")
-        values, unit, _ = moments[0]
-        if unit is None and _may_be_clock_times(columns, np.concatenate([amounts.values for amounts in moments])):
-            self.doubts.append(
-                f"'{columns[0].name}' is read as plain numbers. If 1430 in it is a time of day, write it as 14:30."
-            )
-        low, high = SERIAL_DATES
-        if unit is None and low < values.min() and values.max() < high and self.query.unit != "days":
-            raise InputError(
-                f"'{columns[0].name}' holds numbers such as {values[0]:g}, which may be a spreadsheet's serial dates. "
-                'Format them as dates, or give unit = "days" to take their differences as they stand.'
-            )
-        return moments
-
-    def _gaps(self, column: Column) -> np.ndarray:
-        ((moments, unit, _),) = self._moments(column)
-        if len(moments) < 2:
-            raise InputError(f"'{column.name}' has one event, and a gap needs two.")
-        if _are_times_of_day(column, moments):
-            steps = np.diff(moments, prepend=moments[0])
-            onward = steps if (steps > 0).sum() >= (steps < 0).sum() else -steps
-            # Sorting would fold several days into one, and multiply the rate by their number.
-            column.require(
-                onward > -MAX_DISORDER,
-                "which is out of order, so the rows may be from several days. Write the date with each time; or if all "
-                "are from one day, sort them.",
-            )
-        return self._in_unit(Amounts(np.diff(np.sort(moments)), unit))
-
-    def _spans(self, starts: Column, ends: Column) -> tuple[np.ndarray, np.ndarray]:
-        """When each began, and how long it lasted."""
-        ends.require(
-            np.array([bool(cell.strip()) for cell in ends.cells]),
-            "so its length is unknown. If it has not ended, write the date on which the records close, and mark it in "
-            "a `status` column.",
+    if not query.time_columns:
+        require_keys(file, query.sheet)
+    reader = Reader(file, query)
+    if query.events:
+        time, failed, asset = read_gaps(reader)
+        sample = Sample(time, failed, np.zeros(len(time)), in_order=True, asset=asset)
+        unused, doubts = overlooked(reader, time, failed)
+    else:
+        sample, order = _lives(reader)
+        unused, doubts = overlooked(reader, sample.time, sample.failed)
+        sample = sample.rows(order[sample.count[order] > 0])
+    if query.unit and not reader.unit:
+        reader.notes.append(
+            "The numbers are taken as they stand: `unit` converts only dates and times such as 1:30:00."
         )
-        start, end = self._moments(starts, ends)
-        remedy = "Correct it, or remove the row."
-        if _are_times_of_day(ends, end.values):
-            remedy = "If it is on a later day, write the date with each time."
-            if _has_two_dates_in_a_row(self.sheet):
-                self.doubts.append(
-                    f"'{starts.name}' and '{ends.name}' have no dates, so each time is taken to end on the day that it "
-                    "began. If some do not, write the date and the time in one cell."
-                )
-        ends.require(end.values >= start.values, f"which is before '{starts.name}'. {remedy}")
-        return start.values, self._in_unit(start._replace(values=end.values - start.values))
+    doubts = [*reader.doubts, *_doubtful_rows(reader), *doubts]
+    notes = tuple(dict.fromkeys(reader.notes))
+    return replace(sample, unit=reader.unit, notes=notes, doubts=tuple(doubts), unused=tuple(unused))
 
-    def _entries(self, column: Column, time: np.ndarray) -> np.ndarray:
-        if self.query.start and holds_dates(column):
-            start, entered = self._moments(self.columns[self.query.start], column)
-            entry = self._in_unit(Amounts(np.maximum(entered.values - start.values, 0), start.unit))
-        else:
-            column.require(column.each(str.strip, bool), "but must be an age. Write 0 for a unit watched from new.")
-            ages = self.numbers.amounts(column)
-            self._require_same_unit(column, ages)
-            entry = self._in_unit(ages)
-        _require_times(column, entry)
-        column.require(
+
+def _lives(reader: Reader) -> tuple[Sample, np.ndarray]:
+    """A life for each row, and the order of the rows in the calendar."""
+    query, width, start = reader.query, 0.0, None
+    if query.after and query.before:
+        time, width, ended = _between_inspections(reader, reader.columns[query.after], reader.columns[query.before])
+    elif query.start:
+        start, time, ended = _spans(reader)
+    else:
+        time = _durations(reader, reader.columns[query.time or ONLY_COLUMN])
+        ended = np.ones(len(time), bool)
+    failed = _failures(reader, ended)
+    entry = np.zeros(len(time))
+    if query.entry:
+        entry = _entries(reader, reader.columns[query.entry])
+        if query.after:  # a unit that was found failed at its first inspection was still sound at its entry
+            skipped = np.where(failed & (time == 0) & (entry < width), entry, 0)
+            time, width = time + skipped, width - skipped
+        reader.columns[query.entry].require(
             entry <= time, "which is later than the unit was last seen. Both must be ages, counted from new."
         )
-        return entry
+    count = _counts(reader, reader.columns[query.count]) if query.count else 1.0
+    in_order = start is not None and not query.count
+    sample = Sample(time, failed, entry, in_order=in_order, count=count, width=width * failed)
+    return sample, np.arange(len(time)) if start is None else np.argsort(start, kind="stable")
 
-    def _require_same_unit(self, column: Column, ages: Amounts) -> None:
-        """Plain numbers stand as they are, so beside times that are converted they need `unit` to mean anything."""
-        if not ages.values.any():
-            return
-        of_times, of_ages = self.unit or self.other_unit, ages.unit or ages.other_unit
-        if of_times and of_ages and self.other_unit != ages.other_unit:
-            raise InputError(f"'{column.name}' and the times are in different units. Write them alike.")
-        if bool(self.unit) != bool(ages.unit) and not self.query.unit:
-            plain = f"'{column.name}' has" if self.unit else "The times are"
-            raise InputError(f'{plain} plain numbers, whose unit is not known. Name it, as in unit = "years".')
+
+def _failures(reader: Reader, ended: np.ndarray) -> np.ndarray:
+    """A row without an end is still running, whatever its status says."""
+    query, failed = reader.query, ended.copy()
+    if not (query.status and ended.any()):
+        return failed
+    column = reader.columns[query.status]
+    running = set(map(folded, query.running or ()))
+    of_ended, of_open = (set(map(folded, set(column.rows(rows).cells))) for rows in (ended, ~ended))
+    if running and running <= of_open and not running & of_ended:  # the status only repeats which rows are open
+        return failed
+    failed[ended] = read_status(column.rows(ended), query.running, reader.notes)
+    return failed
+
+
+def _durations(reader: Reader, column: Column) -> np.ndarray:
+    if holds_dates(column) and not column.cells[0].strip().isdecimal():
+        raise InputError(f"'{column.name}' holds dates, not durations. Name it as `events`, or as `start` with `end`.")
+    time = reader.in_unit(reader.numbers.amounts(column))
+    require_times(column, time)
+    is_sum = _sums(time, np.isin(column.lines, reader.sheet.may_be_sums))
+    if is_sum.any():
+        reader.notes.append(f"Left out as the sum or the mean of rows above it: {reader.listed(is_sum)}.")
+        reader.keep(~is_sum)
+    return time[~is_sum]
+
+
+def _spans(reader: Reader) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """When each began, how long it lasted, and whether it has ended."""
+    query = reader.query
+    ended = ~reader.is_open() if query.until is not None else np.ones(len(reader.lines), bool)
+    starts = reader.dated(query.start)
+    ends = reader.dated(query.end, ended)
+    start, end, *until = reader.moments(starts, ends, *reader.setting("until"))
+    finish, began = end.values, start.values[ended]
+    if len(query.end) == 2 and query.end[0] == query.start[0] and (overnight := finish < began).any():
+        finish = finish + SECONDS_IN_A_DAY * overnight
+        reader.notes.append(f"An end before its start is taken to be on the next day: {ends.listed(overnight)}.")
+    remedy = "Correct it, or remove the row."
+    if are_times_of_day(ends, finish):
+        remedy = "If it is on a later day, give `start` and `end` as two columns each: the date and the time of day."
+    ends.require(finish >= began, f"which is before '{starts.name}'. {remedy}")
+    last_seen = np.empty(len(ended))
+    last_seen[ended] = finish
+    if until:
+        require_by_until(starts, start.values, until[0].values)
+        require_by_until(ends, finish, until[0].values)
+        last_seen[~ended] = until[0].values
+    if not ended.all():
+        reader.notes.append(f"Still open at {query.until}, and so counted as running: {reader.listed(~ended)}.")
+    return start.values, reader.in_unit(start._replace(values=last_seen - start.values)), ended
+
+
+def _between_inspections(reader: Reader, after: Column, before: Column) -> tuple[np.ndarray, Any, np.ndarray]:
+    """The age at which each was last seen sound, the time from then until it was found failed, and whether it was."""
+    query = reader.query
+    was_seen = ~after.missing()
+    ended = ~before.missing() & before.each(lambda cell: cell.strip().lower() not in ENDLESS, bool)
+    after.require(was_seen | ended, f"and so is '{before.name}'. Fill in one of them, or remove the row.")
+    bounds = after.rows(was_seen), before.rows(ended)
+    origins = [reader.dated(query.start)] if query.start else reader.setting("since")
+    if origins:
+        low, high, new = reader.moments(*bounds, *origins)
+        origin = np.broadcast_to(new.values, ended.shape)
+        low, high = (
+            low._replace(values=low.values - origin[was_seen]),
+            high._replace(values=high.values - origin[ended]),
+        )
+    elif any(map(holds_dates, bounds)):
+        raise InputError(
+            f"'{after.name}' and '{before.name}' hold dates. Say when the units were new, with a column as `start` or "
+            "one date as `since`."
+        )
+    else:
+        low, high = (reader.numbers.amounts(bound) for bound in bounds)
+        if low.values.any() and len(high.values) and low[1:] != high[1:]:
+            raise InputError(f"'{after.name}' and '{before.name}' are in different units. Write them alike.")
+    time, width = np.zeros(len(ended)), np.zeros(len(ended))
+    time[was_seen] = reader.in_unit(low)
+    require_times(after, time)
+    width[ended] = reader.in_unit(high) - time[ended]
+    before.require(width >= 0, f"which is less than '{after.name}'. For a unit that had not failed, leave it empty.")
+    require_times(before, width)
+    return time, width, ended
+
+
+def _entries(reader: Reader, column: Column) -> np.ndarray:
+    column.require(~column.missing(), f"but must be an age. Write 0 for a unit watched from new. {SKIP_HINT}")
+    if reader.query.start and holds_dates(column):
+        start, entered = reader.moments(reader.dated(reader.query.start), column)
+        entry = reader.in_unit(Amounts(np.maximum(entered.values - start.values, 0), start.unit))
+    else:
+        ages = reader.numbers.amounts(column)
+        _require_same_unit(reader, column, ages)
+        entry = reader.in_unit(ages)
+    require_times(column, entry)
+    return entry
+
+
+def _require_same_unit(reader: Reader, column: Column, ages: Amounts) -> None:
+    """Plain numbers stand as they are, so beside times that are converted they need `unit` to mean anything."""
+    if not ages.values.any():
+        return
+    of_times, of_ages = reader.unit or reader.other_unit, ages.unit or ages.other_unit
+    if of_times and of_ages and reader.other_unit != ages.other_unit:
+        raise InputError(f"'{column.name}' and the times are in different units. Write them alike.")
+    if bool(reader.unit) != bool(ages.unit) and not reader.query.unit:
+        plain = f"'{column.name}' has" if reader.unit else "The times are"
+        raise InputError(f'{plain} plain numbers, whose unit is not known. Name it, as in unit = "years".')
+
+
+def _counts(reader: Reader, column: Column) -> np.ndarray:
+    column.require(~column.missing(), f"but must be a number of units. Fill it in. {SKIP_HINT}")
+    count, unit, _ = reader.numbers.amounts(column)
+    is_count = (count % 1 == 0) & (count >= 0) & (count < MAX_COUNT) & (unit is None)
+    column.require(is_count, "but must be a whole number of units, 0 or more. Correct it, or check `decimal`.")
+    return count
+
+
+def _doubtful_rows(reader: Reader) -> list[str]:
+    sheet, doubts = reader.sheet, []
+    if (copies := np.isin(reader.lines, sheet.repeated)).any():
+        doubts.append(
+            f"Copies of an earlier row are counted again: {reader.listed(copies)}. Remove any that are not real."
+        )
+    if (hidden := np.isin(reader.lines, sheet.hidden)).any():
+        doubts.append(
+            f"Rows that the sheet hides or filters out are counted: {reader.listed(hidden)}. To leave them out, use "
+            "`where`."
+        )
+    return doubts
 
 
 def _sums(time: np.ndarray, is_labelled: np.ndarray) -> np.ndarray:
@@ -247,61 +262,3 @@ def _sums(time: np.ndarray, is_labelled: np.ndarray) -> np.ndarray:
 
 def _sums_up(value: float, total: float, count: int) -> bool:
     return any(math.isclose(value, summary, rel_tol=SUMMARY_ROUNDING) for summary in (total, total / count))
-
-
-def _are_times_of_day(column: Column, seconds: np.ndarray) -> bool:
-    return bool(
-        seconds.min() >= 0 and seconds.max() <= SECONDS["days"] and has_colons(column) and not holds_dates(column)
-    )
-
-
-def _has_two_dates_in_a_row(sheet: Sheet) -> bool:
-    rows = len(sheet.opening) / len(sheet.names)
-    return sum(map(is_date, sheet.opening)) > 1.5 * rows
-
-
-def _may_be_clock_times(columns: Sequence[Column], values: np.ndarray) -> bool:
-    """Whether the numbers look like 0830 and 1415."""
-    if not ((values % 1 == 0) & (values % 100 < 60) & (values <= 2400)).all():
-        return False
-    if any(re.fullmatch(r"0\d{3}", cell.strip()) for column in columns for cell in column.cells):
-        return True
-    return len(set(values.tolist())) >= CLOCK_READINGS and np.ptp(values) > 100 and bool((values % 50).any())
-
-
-def _require_times(column: Column, values: np.ndarray) -> None:
-    column.require(values >= 0, "but a time cannot be negative. Correct it, or remove the row.")
-    low, high = TIME_RANGE
-    column.require((values == 0) | ((low < values) & (values < high)), f"but must lie between {low} and {high}.")
-
-
-def _selected(sheet: Sheet, query: Query, notes: list[str]) -> dict[str, Column]:
-    """The columns, with only the rows that `where` keeps."""
-    if not query.where:
-        return sheet.columns
-    matches = []
-    for name, values in query.where:
-        column, wanted = sheet.columns[name], {folded(value) for value in values}
-        words = column.each(folded, object).tolist()
-        present = set(words)
-        for value in values:
-            if folded(value) not in present:
-                known = sorted({cell.strip() for cell in column.cells})
-                raise InputError(f"no row has '{value}' in '{column.name}'. {suggest(value, known)}", "where")
-        unclear = present & MISSING - wanted
-        if all(map(str.isdecimal, wanted)):  # among numbers, "about 20" or "#REF!" may be a row that belongs
-            unclear |= {word for word in present if not re.fullmatch(r"[-+\d.,e]+", word)}
-        if unclear:
-            lines = column.lines[[word in unclear for word in words]]
-            notes.append(f"Left out, since '{column.name}' has no clear value: {listed(lines)}.")
-        matches.append([word in wanted for word in words])
-        for word in wanted:
-            if re.fullmatch(r"\d+\.\d+", word):  # as tags, 1.1 and 1.10 are different things
-                spellings = sorted({cell.strip() for cell, other in zip(column.cells, words) if other == word})
-                if len(spellings) > 1:
-                    notes.append(f"In '{column.name}', {' and '.join(spellings)} count as the same number.")
-    kept = np.all(matches, axis=0)
-    if not kept.any():
-        raise InputError("no row meets all of these conditions together. Drop one.", "where")
-    notes.append(f"The selection keeps {kept.sum():,} of the {len(kept):,} rows.")
-    return {name: column.rows(kept) for name, column in sheet.columns.items()}

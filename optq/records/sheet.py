@@ -28,7 +28,8 @@ _HINT_OF_SUMMARY = re.compile(r"\b(sum|mean|average|avg|mt[bt][fr]|mittelwert|du
 FOOT_ROWS = 10  # in which other summaries than totals are looked for
 ROWS_TO_KNOW_A_KEY = 5  # fewer can differ in any column by chance
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|-*|[dhms]|hrs?|min|sec|km|mi|(second|minute|hour|day|week|month|year|mile|cycle)s?|[dhmsy:/. -]+"
+    r"[(\[].*[)\]]|-*|[dhms]|(hr|min|sec|yr|wk)s?|km|mi|(second|minute|hour|day|week|month|year|mile|cycle)s?|"
+    r"[dhmsy:/. -]+"
 )
 # A label on more than this share of the rows is a category, such as a total and not a partial failure.
 MAX_SHARE_OF_TOTALS = 0.25
@@ -49,6 +50,24 @@ class Sheet:
     notes: list[str]
     may_be_sums: list[int]
     repeated: np.ndarray
+    lines: np.ndarray
+    header: "_Header"
+
+    @property
+    def place(self) -> str:
+        return self.header.layout.place
+
+    @property
+    def hidden(self) -> Sequence[int]:
+        """The lines of the rows that a workbook does not show."""
+        return self.header.layout.marks.hidden
+
+    def survey(self, lines: np.ndarray) -> list[Column]:
+        """Every column that has a name, at these lines."""
+        names = self.header.names
+        found = itertools.islice(self.header.layout.rows(lines=set(lines.tolist())), len(lines))
+        rows = [row + [""] * (len(names) - len(row)) for _, row in found]
+        return [Column(name, [row[at] for row in rows], lines, self.place) for at, name in enumerate(names) if name]
 
 
 @dataclass(frozen=True)
@@ -79,7 +98,9 @@ def read_sheet(file: RecordsFile, wanted: Sequence[str], words: Sequence[str], s
         raise InputError(f"{file} has no rows below its header.")
     columns = {name: body.column(position) for name, position in positions.items()}
     opening = [cleaned(cell) for row in header.below for cell in row]
-    return Sheet(header.titles, columns, header.layout.separator, opening, body.notes(), body.hinted, body.repeated())
+    notes = body.notes() + header.layout.marks.notes(columns, positions)
+    separator, lines = header.layout.separator, np.delete(np.array(body.lines), list(body.sums))
+    return Sheet(header.titles, columns, separator, opening, notes, body.hinted, body.repeated(), lines, header)
 
 
 def _find_header(file: RecordsFile, wanted: Sequence[str], words: Sequence[str], sheet: str | None) -> _Header:
@@ -145,11 +166,6 @@ def _is_value(cell: str) -> bool:
 def _position(file: RecordsFile, header: _Header, name: str) -> int:
     columns = f"Its columns are: {', '.join(header.titles[:60])}."
     if name == ONLY_COLUMN:
-        if len(header.titles) > 1:
-            raise InputError(
-                f"Say which times of {file} to fit: a column of durations with `time`, two of dates with `start` and "
-                f"`end`, or one of dates with `events`. {columns}"
-            )
         name = header.titles[0]
     positions = [position for position, title in enumerate(header.names) if title and folded(title) == folded(name)]
     if not positions:
@@ -176,6 +192,7 @@ class _Body:
         self.too_long: list[int] = []
         self.short: list[int] = []
         self.hinted: list[int] = []
+        self.names: set[str] = set()  # first cells of rows that were records
         self.key = _key_position(header, positions)
         self.fingerprints = array("q")  # a hash of each row
         # Among commas even an empty cell too many is a fault, since a decimal comma may have pushed it there.
@@ -214,13 +231,16 @@ class _Body:
         width, lines, columns = len(self.header.names), self.lines, self.cells.items()
         foot: deque[tuple[int, str]] = deque(maxlen=FOOT_ROWS)
         needed = {*self.cells} if self.key is None else {*self.cells, self.key}
+        heading = self.header.titles[0]
         for line, row in self.header.layout.rows(needed):
-            first = next(filter(None, map(str.strip, row)), "")
+            first = (row and row[0].strip()) or next(filter(None, map(str.strip, row)), "")
             if line <= self.header.line or not first:
                 continue
             text = " ".join(row).lower()
             is_hinted = _HINT_OF_TOTAL.search(text)
-            is_plain = first[0].isdigit() and len(row) == width and not is_hinted  # most are, and need no closer look
+            # Most rows start with a number, a tag such as P-101 or a name seen before, and need no closer look.
+            is_tag = first[-1].isdigit() and first[0].isalpha() and first != heading and lines
+            is_plain = (first[0].isdigit() or is_tag or first in self.names) and len(row) == width and not is_hinted
             if not (is_plain or self._admits(line, row, first)):
                 continue
             lines.append(line)
@@ -241,13 +261,15 @@ class _Body:
         width = len(self.header.names)
         if not any(map(cleaned, row)):
             return False
-        if _is_aside(row, self.header, is_first=not self.lines):
+        if _is_aside(row, self.header) or (not self.lines and _has_units(row, self.header, list(self.cells))):
             self.asides.append(line)
             return False
         if len(row) > self.longest or any(map(cleaned, row[width:])):
             self.too_long.append(line)
         if _TOTAL.fullmatch(first) or _STATISTIC.fullmatch(first):
             self.labels[len(self.lines)] = first
+        elif cleaned(first) not in ("", self.header.titles[0]):
+            self.names.add(first)
         if len(row) < width:
             self.short.append(line)
         row += [""] * (width - len(row))
@@ -271,14 +293,22 @@ def _key_position(header: _Header, wanted: Sequence[int]) -> int | None:
     return next((position for position in others if len({row[position] for row in rows}) == len(rows)), None)
 
 
-def _is_aside(row: list[str], header: _Header, is_first: bool) -> bool:
-    """Whether a row is a comment, the header again, or the units below the header."""
+def _is_aside(row: list[str], header: _Header) -> bool:
+    """Whether a row is a comment, or the header again."""
     first = cleaned(row[0])
     if first.startswith("```") or (first.startswith("# ") and len(row) < max(len(header.names), 2)):
         return True
-    if first == header.names[0] and [cleaned(cell) for cell in row] == header.names:
+    return first == header.names[0] and [cleaned(cell) for cell in row] == header.names
+
+
+def _has_units(row: list[str], header: _Header, wanted: Sequence[int]) -> bool:
+    """Whether a row gives the columns' units. A name that is merged over two rows stands in it again."""
+    cells = ["" if cleaned(cell) == name else cleaned(cell).lower() for cell, name in zip(row, header.names)]
+    if all(map(_UNIT.fullmatch, cells)):
         return True
-    return is_first and all(_UNIT.fullmatch(cleaned(cell).lower()) for cell in row)
+    of_times = [cells[position] for position in wanted[:1] if position < len(cells) and cells[position].strip("-")]
+    says_so = cells[0].rstrip(":") in ("unit", "units") or any(map(_UNIT.fullmatch, of_times))
+    return says_so and not any(map(_is_value, cells))
 
 
 def _sums(labels: dict[int, str], count: int) -> set[int]:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from optq.errors import InputError
-from optq.records.column import Column, folded
+from optq.records.column import SKIP_HINT, Column, folded, is_missing
 
 YES = {"1", "yes", "y", "true", "ja", "oui", "si", "sí", "wahr", "vrai"}
 NO = {"0", "no", "n", "false", "nein", "non", "falsch", "faux"}
@@ -22,12 +22,7 @@ _NAMES_SURVIVAL = re.compile(
     r"[cz]ens|susp|surviv|running|working|operating|service|active|alive|\b(ok|not?|c)\b|unfail"
 )
 _NAMES_FAILURE = re.compile(r"status|event|fail|fault|broke|dead|died|death|observed")
-MISSING = {"", "-", "?", "n/a", "na", "nan", "none", "null", "unknown", "#n/a"}
 SLIP_OF_THE_PEN = 0.85  # difflib's likeness between a word and itself with one wrong letter
-
-
-def looks_like_status(name: str) -> bool:
-    return re.fullmatch(r"status|event|failed|failure|censor\w*|suspended|running", folded(name)) is not None
 
 
 def read_status(column: Column, running: Sequence[str] | None, notes: list[str]) -> np.ndarray:
@@ -36,7 +31,7 @@ def read_status(column: Column, running: Sequence[str] | None, notes: list[str])
     present = set(words)
     if running is not None:
         return _by_named_values(column, words, {folded(word) for word in running}, notes)
-    column.require(~_among(words, MISSING), "but must say whether the unit failed. Fill it in, or remove the row.")
+    column.require(~column.missing(), f"but must say whether the unit failed. Fill it in. {SKIP_HINT}")
     name = folded(column.name)
     if present == {"t", "f"}:  # as R and PostgreSQL write them; beside other letters, F is a failure
         words = np.where(words == "t", "true", "false")
@@ -63,7 +58,8 @@ def _by_named_values(column: Column, words: np.ndarray, running: set[str], notes
     present = set(words)
     others = present - running
     column.require(
-        ~_among(words, others & MISSING), "but must say whether the unit failed. Fill it in, or add it to `running`."
+        ~_among(words, set(filter(is_missing, others))),
+        f"but must say whether the unit failed. Fill it in, or add it to `running`. {SKIP_HINT}",
     )
     is_opposite = (running <= YES and others <= NO) or (running <= NO and others <= YES) or others <= FAILED
     if not present & running and not is_opposite:
@@ -86,7 +82,7 @@ def _letters(word: str) -> str:
 
 
 def _among(words: np.ndarray, chosen: set[str]) -> np.ndarray:
-    return np.array([word in chosen for word in words.tolist()])
+    return np.fromiter(map(chosen.__contains__, words.tolist()), bool, len(words))
 
 
 def _listing(words: set[str]) -> str:

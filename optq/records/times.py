@@ -28,6 +28,8 @@ class FittedTime(dict[str, Any]):
 
     def __init__(self, fit: Fit) -> None:
         super().__init__(fit.chosen)
+        if not fit.is_usable:
+            raise InputError(f"{fit.too_wide()} Leave `dist` out, and optq chooses a family that they can.")
         self.fit = Fit(**{name: getattr(fit, name) for name in Fit.__dataclass_fields__})
         self.estimate: Estimate | None = getattr(fit, "estimate", None)
         self.request: dict[str, Any] | None = getattr(fit, "request", None)

@@ -1,4 +1,4 @@
-"""A fit against the Kaplan–Meier estimate of its records."""
+"""A fit against the Kaplan–Meier or Turnbull estimate of its records."""
 
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -19,8 +19,9 @@ TAIL_SHOWN = 0.05  # records that reach below this survival have a tail worth it
 
 
 def fit_figures(fit: Fit) -> Iterator[tuple[str, str, Figure]]:
+    estimate = "Turnbull" if fit.between_inspections else "Kaplan–Meier"
     caption = (
-        f"The fits against the Kaplan–Meier estimate and its {fit.level * 100:g}% band. The thick line is the chosen "
+        f"The fits against the {estimate} estimate and its {fit.level * 100:g}% band. The thick line is the chosen "
         "one. On these scales a Weibull time is straight."
     )
     yield "probability_plot", caption, _probability_plot(fit)

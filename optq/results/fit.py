@@ -1,7 +1,7 @@
 """A time fitted to records: the estimates, why its family was chosen, and what to beware of."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 from optq.table import Presented, Table, cell
@@ -15,6 +15,7 @@ CURVE_TOLERANCE = 0.1
 FEW_FAILURES = 20
 CLOSE_RIVAL = 2.0  # in log-likelihood
 PASTED_DIGITS = 7
+MOST_NAMES = 60
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Trend:
 
 @dataclass(frozen=True)
 class Plot:
-    """The Kaplan–Meier `survival` at `times`, between `low` and `high`; and each family's `curves` on `grid`."""
+    """The records' own `survival` at `times`, between `low` and `high`; and each family's `curves` on `grid`."""
 
     times: list[float]
     survival: list[float]
@@ -90,6 +91,9 @@ class Fit(Presented):
     reading: list[str]
     doubts: list[str]
     plot: Plot
+    between_inspections: int = 0  # how many of the failures
+    unused: list[str] = field(default_factory=list)  # columns
+    is_usable: bool = True  # by the models
 
     @property
     def family(self) -> str:
@@ -122,7 +126,7 @@ class Fit(Presented):
         return f"{{ {', '.join(parts)} }}"
 
     def headline(self) -> str:
-        if self.failures == self.count:
+        if self.failures == self.count and not self.between_inspections:
             source = _counted(self.count, "time")
         else:
             source = f"{_counted(self.failures, 'failure')} among {self.count:,} units"
@@ -144,7 +148,13 @@ class Fit(Presented):
 
     def notes(self) -> list[str]:
         warnings = [f"Warning: {warning}" for warning in self.warnings]
-        return [self.why(), *warnings, *self._remarks(), f"In a study: {self.line}"]
+        unused = [f"Columns that are not used: {', '.join(self.unused[:MOST_NAMES])}."] if self.unused else []
+        line = [f"In a study: {self.line}"] if self.is_usable else []
+        return [self.why(), *warnings, *self._remarks(), *unused, *line]
+
+    def too_wide(self) -> str:
+        cv = cell(float(self.fits[self.family]["cv"]), 3)
+        return f"The {title_of(self.family)} fit has a cv of {cv}, so wide a spread that the models cannot use it."
 
     def why(self) -> str:
         """Why this family."""
@@ -178,6 +188,8 @@ class Fit(Presented):
     @property
     def warnings(self) -> list[str]:
         warnings, agreement = list(self.doubts), self.agreements[self.family]
+        if not self.is_usable:
+            warnings.append(f"{self.too_wide()} Often a few units are weak from the start, and the rest hardly fail.")
         if agreement.misses_mean or agreement.misses_spread:
             said = f"The {title_of(self.family)} fit is far from the data: {self._misfit(self.family)}."
             if agreement.is_surprising:
@@ -219,6 +231,8 @@ class Fit(Presented):
 
     def _remarks(self) -> list[str]:
         remarks = list(self.reading)
+        if self.between_inspections:
+            remarks.append(f"Of the failures, {self.between_inspections:,} are known only to lie between two ages.")
         if self.zeros:
             remarks.append(
                 f"Times of 0, of which there are {self.zeros:,}, count as too short for the records to show."
@@ -240,7 +254,7 @@ class Fit(Presented):
 
     @property
     def _is_complete(self) -> bool:
-        return self.failures == self.count and not self.late_entries
+        return self.failures == self.count and not self.late_entries and not self.between_inspections
 
     def _estimates(self) -> Table:
         found, rows = self.fits[self.family], []
