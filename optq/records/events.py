@@ -4,13 +4,14 @@ Each row ends the life that began at the asset's row before it, or at `since`. A
 `until`, unless that row marks the end of the asset's records.
 """
 
+import re
 from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from optq.errors import InputError
-from optq.records.column import SKIP_HINT, Column, cleaned, folded
+from optq.records.column import SKIP_HINT, Column, Setting, cleaned, folded
 from optq.records.dates import SECONDS_IN_A_DAY, holds_dates
 from optq.records.numbers import SECONDS, Amounts
 from optq.records.reader import Reader, are_times_of_day, require_by_until
@@ -21,6 +22,7 @@ MAX_DISORDER = 3600.0  # seconds by which a log of one day may step back, as whe
 NIGHT_HOURS = 6
 QUIET_SHARE = 0.25  # of the events that a stretch would have at a steady rate
 QUIET_SIGNIFICANCE = 1e-5
+_NAMES_RENEWAL = re.compile(r"plan|prevent|schedul|replace|change|renew|overhaul|install|\bpm\b")
 WEEKDAYS = ("Thursday", "Friday", "Saturday", "Sunday", "Monday", "Tuesday", "Wednesday")  # from 1 January 1970
 
 
@@ -63,6 +65,7 @@ def read_gaps(reader: Reader) -> Gaps:
         within = " for each asset" if query.asset else ""
         raise InputError(f"'{column.name}' has one event{within}, and a gap needs two. Or give `since`.")
     _say_what_was_assumed(reader, failed[order], is_last)
+    _point_out_cut_lives(reader)
     time = reader.in_unit(read._replace(values=gaps.time[is_life]))
     if holds_dates(column) and not query.asset:
         reader.doubts += _closed_hours(reader, moments[order])
@@ -94,12 +97,12 @@ def _tag(text: str) -> str:
 
 
 def _ends_the_records(reader: Reader, order: np.ndarray, failed: np.ndarray, is_last: np.ndarray) -> np.ndarray:
-    """A running status that is never followed by another row marks a retirement. Any other marks a renewal."""
+    """A running status marks a retirement if no row ever follows it, and its name is not that of a renewal."""
     if failed.all():
         return ~failed
     column = reader.columns[reader.query.status or ""]
     words = column.each(folded, object)[order]
-    final = set(words[~failed]) - set(words[~is_last])
+    final = {word for word in set(words[~failed]) - set(words[~is_last]) if not _NAMES_RENEWAL.search(word)}
     for word in sorted(final):
         reader.notes.append(f"No row follows one with '{word}' in '{column.name}', so no life runs on from it.")
     return np.array([word in final for word in words.tolist()])
@@ -126,6 +129,26 @@ def _say_what_was_assumed(reader: Reader, failed: np.ndarray, is_last: np.ndarra
         )
     if query.since is not None and query.where:
         _point_out_spared_assets(reader, assets)
+
+
+def _point_out_cut_lives(reader: Reader) -> None:
+    """A life that reaches past a range of `where` would run across the events that the range leaves out."""
+    query = reader.query
+    whole = reader.sheet.columns[query.events[0]]
+    for condition in query.where:
+        if reader.sheet.columns[condition.column].name != whole.name:
+            continue
+        for key, end, sign in (("since", condition.low, 1), ("until", condition.high, -1)):
+            if end is None or not reader.setting(key):
+                continue
+            column = reader.columns[query.events[0]]
+            _, edge, limit = reader.moments(column, Setting.of("where", end), *reader.setting(key))
+            slack = SECONDS_IN_A_DAY if holds_dates(column) else 0
+            if sign * (edge.values[0] - limit.values[0]) > slack:
+                reader.doubts.append(
+                    f"`where` cuts '{whole.name}' at {end}, but the lives reach to `{key}`, across any events that are "
+                    f"left out. Remove `{key}`, or make the two agree."
+                )
 
 
 def _point_out_spared_assets(reader: Reader, kept: int) -> None:
@@ -171,7 +194,7 @@ def _closed_hours(reader: Reader, moments: np.ndarray) -> list[str]:
         hour = int(np.argmin(by_night))
         when = f"from {hour}:00 to {(hour + NIGHT_HOURS) % 24}:00"
         days = (moments - hour * SECONDS["hours"]) // SECONDS_IN_A_DAY
-    elif spans_a_week and _is_quiet(by_weekday.min(), len(moments), 1 / 7):
+    elif spans_a_week and _is_quiet(int(by_weekday.min()), len(moments), 1 / 7):
         when = f"on a {WEEKDAYS[by_weekday.argmin()]}"
     else:
         return []

@@ -130,7 +130,7 @@ class Reader:
             lacking[name] = self.columns[name].errors()
         if query.end and query.until is not None:
             is_open = self.is_open()
-            for name in ({*query.end, query.status} - {*query.start}) & lacking.keys():
+            for name in lacking.keys() & ({*query.end, query.status or ""} - {*query.start}):
                 lacking[name] = (lacking[name] & ~is_open) | self.columns[name].errors()
         if query.status and query.status in lacking and query.running:
             running = set(map(folded, query.running))

@@ -19,10 +19,9 @@ BY_CHANCE = 1e-3  # a pattern that is less likely than this is taken for real
 MANY_ASSETS = 5
 MOST_STATUSES = 20
 CLOCK_MATTERS_BELOW = 50 * SECONDS["days"]  # in longer times, a day more or less is under 2%
-UNFAILED = RUNNING | {
-    *("end", "end of observation", "retired", "removed", "right", "open", "in progress", "ongoing"),
-    *("planned", "scheduled", "preventive", "preventative", "pm"),
-}
+OPEN = {"open", "in progress", "ongoing"}
+PLANNED = {"planned", "scheduled", "preventive", "preventative", "pm"}
+UNFAILED = RUNNING | OPEN | PLANNED | {"end", "end of observation", "retired", "removed", "right"}
 _NAMES_STATUS = re.compile(r"status|state|event|fail(ed|ure)?|(is )?(cens|suspen)\w*( \w+)?|running|delta|dead|died")
 _NAMES_COUNT = re.compile(
     r"(\w+ )?(counts?|qty|quantity)|freq(uency)?|anzahl|number in (state|group)|(number|num|no|n|#)\.? (of )?\w+s"
@@ -50,7 +49,8 @@ def running_words(column: Column) -> list[str]:
     """The values that look like those of a unit which had not failed."""
     words = words_of(column)
     is_coded = words.keys() <= FAILED | RUNNING
-    return sorted(word for word in words.keys() & UNFAILED if len(word) > 1 or is_coded)
+    known = {word for word in words.keys() & UNFAILED if len(word) > 1 or is_coded}
+    return sorted(known | {word for word in words if PLANNED.intersection(word.split()[:1])})
 
 
 def is_status(column: Column, width: int) -> bool:
@@ -200,8 +200,7 @@ def _unjoined(reader: Reader, others: list[Column]) -> list[str]:
             f"'{days[0]}' has no time of day, so each row counts from midnight. If '{clocks[0]}' has it, give {keys} "
             f'as two columns, as in ["{days[0]}", "{clocks[0]}"].'
         ]
-    days = [column.name for column in others if holds_dates(column) and len(words_of(column)) > 1]
-    days = days if query.events else [column.name for column in others if holds_dates(column)]
+    days = [column.name for column in others if holds_dates(column) and (query.end or len(words_of(column)) > 1)]
     if len(days) >= len(single) > 0 and not any(map(holds_dates, single)) and is_clock(single[0]):
         return [
             f"The times of day have no dates, so no time passes midnight. If some do, give {keys} as two columns, as "

@@ -21,6 +21,7 @@ from optq.records.suggestion import require_keys
 
 ROWS_TO_KNOW_A_SUM = 6  # with fewer, the last time can be the sum of the others by chance
 SUMMARY_ROUNDING = 5e-3  # the share by which a sum or a mean that is shown with few digits may be off
+STALE = 3  # times the longest finished job
 MAX_COUNT = 1e12
 ENDLESS = {"inf", "+inf", "infinity", "∞"}
 
@@ -86,7 +87,8 @@ def read_sample(file: RecordsFile, query: Query) -> Sample:
 
 def _lives(reader: Reader) -> tuple[Sample, np.ndarray]:
     """A life for each row, and the order of the rows in the calendar."""
-    query, width, start = reader.query, 0.0, None
+    query, start = reader.query, None
+    width: Any = 0.0
     if query.after and query.before:
         time, width, ended = _between_inspections(reader, reader.columns[query.after], reader.columns[query.before])
     elif query.start:
@@ -118,6 +120,12 @@ def _failures(reader: Reader, ended: np.ndarray) -> np.ndarray:
     column = reader.columns[query.status]
     running = set(map(folded, query.running or ()))
     of_ended, of_open = (set(map(folded, set(column.rows(rows).cells))) for rows in (ended, ~ended))
+    odd = ~ended & ~column.missing() & column.each(lambda cell: folded(cell) not in running, bool)
+    if running & of_open and odd.any():
+        reader.doubts.append(
+            f"Rows without an end count as running, though '{column.name}' says otherwise: {reader.listed(odd)}. Fill "
+            "in their ends, or leave them out with `where`."
+        )
     if running and running <= of_open and not running & of_ended:  # the status only repeats which rows are open
         return failed
     failed[ended] = read_status(column.rows(ended), query.running, reader.notes)
@@ -157,9 +165,20 @@ def _spans(reader: Reader) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         require_by_until(starts, start.values, until[0].values)
         require_by_until(ends, finish, until[0].values)
         last_seen[~ended] = until[0].values
+    time = reader.in_unit(start._replace(values=last_seen - start.values))
     if not ended.all():
-        reader.notes.append(f"Still open at {query.until}, and so counted as running: {reader.listed(~ended)}.")
-    return start.values, reader.in_unit(start._replace(values=last_seen - start.values)), ended
+        _point_out_open_jobs(reader, time, ended)
+    return start.values, time, ended
+
+
+def _point_out_open_jobs(reader: Reader, time: np.ndarray, ended: np.ndarray) -> None:
+    reader.notes.append(f"Still open at {reader.query.until}, and so counted as running: {reader.listed(~ended)}.")
+    stale = time > STALE * time[ended].max(initial=0)
+    if stale.any() and stale.sum() < ended.sum() / 2:
+        reader.doubts.append(
+            f"Some rows have been open over {STALE} times as long as any that ended: {reader.listed(stale)}. If they "
+            "were cancelled or never closed, they make the fit far too long, so leave them out with `where`."
+        )
 
 
 def _between_inspections(reader: Reader, after: Column, before: Column) -> tuple[np.ndarray, Any, np.ndarray]:

@@ -12,7 +12,7 @@ from optq.records import roles
 from optq.records.column import Column, folded
 from optq.records.dates import holds_dates, read_dates
 from optq.records.file import RecordsFile
-from optq.records.numbers import NumberReader
+from optq.records.numbers import NumberReader, has_colons
 from optq.records.sheet import Sheet, read_sheet
 from optq.records.status import NO, YES
 
@@ -47,35 +47,47 @@ def require_keys(file: RecordsFile, sheet_name: str | None) -> None:
     if len(sheet.names) == 1:
         return
     columns = sheet.survey(sheet.lines[: roles.SURVEYED_ROWS])[:MOST_COLUMNS]
-    flags = _Guess(sheet, columns).flags
-    meanings = {flag.value: MEANINGS[flag.key] for flag in flags if flag.key in MEANINGS}
+    guess = _Guess(sheet, columns)
+    meanings = {flag.value: MEANINGS[flag.key] for flag in guess.of_lives + guess.flags if flag.key in MEANINGS}
     width = max(len(column.name) for column in columns)
     lines = [f"Say which times of {file} to fit. Its columns look like this:"]
     lines += [f"  {column.name:{width}}  {meanings.get(column.name, _unused(column))}" for column in columns]
-    if {flag.key for flag in flags} & {"time", "start", "events", "after"}:
-        flags += [Flag("sheet", sheet_name)] if sheet_name else []
-        words = [word for flag in flags for word in (f"--{flag.key}", flag.value)]
-        lines += ["If that is right, run", f"  {shlex.join(['optq', 'fit', file.name, *words])}"]
+    if {flag.key for flag in guess.flags} & {"time", "start", "events", "after"}:
+        lines += ["If that is right, run", _command(file, sheet_name, guess.flags)]
+    if guess.of_lives:
+        lines += ["or for the times between each machine's failures,", _command(file, sheet_name, guess.of_lives)]
     lines.append("Durations are named with `time`, two columns of dates with `start` and `end`, and one with `events`.")
     raise InputError("\n".join(lines))
+
+
+def _command(file: RecordsFile, sheet_name: str | None, flags: list[Flag]) -> str:
+    words = [word for flag in flags for word in (f"--{flag.key}", flag.value)]
+    return "  " + shlex.join(["optq", "fit", file.name, *words, *(["--sheet", sheet_name] if sheet_name else [])])
 
 
 def _unused(column: Column) -> str:
     words = roles.words_of(column)
     if holds_dates(column):
         return "dates, not used"
+    if has_colons(column):
+        return "durations or times of day, not used"
     if 1 < len(words) <= 6 and len(words) < words.total() / 2:
-        return f"not used; `where` can choose among {', '.join(word for word, _ in words.most_common())}"
+        spellings = {folded(cell): cell.strip() for cell in column.cells}
+        return f"not used; `where` can choose among {', '.join(spellings[word] for word, _ in words.most_common())}"
     return "not used"
 
 
 class _Guess:
-    """Gives each role to the first column that looks right for it, the surest roles first."""
+    """Gives each role to the first column that looks right for it, the surest roles first.
+
+    `of_lives` is a second reading of a log of jobs: the gaps between their starts, within each asset.
+    """
 
     def __init__(self, sheet: Sheet, columns: list[Column]) -> None:
         self.columns, self.free = columns, list(columns)
         self.numbers = NumberReader(sheet, None, [])
         self.flags: list[Flag] = []
+        self.of_lives: list[Flag] = []
         width = len(columns)
         statuses = [column for column in columns if roles.is_status(column, width)]
         self.status = max(statuses, key=_sureness_of_status, default=None)
@@ -85,7 +97,8 @@ class _Guess:
         if not (self._bounds() or self._dates()):
             self._durations()
         keys = {flag.key for flag in self.flags}
-        if self.status and "after" not in keys and _sureness_of_status(self.status):
+        repeats_the_end = self.status and {"end", "until"} <= keys and set(_running(self.status)) <= roles.OPEN
+        if self.status and "after" not in keys and _sureness_of_status(self.status) and not repeats_the_end:
             self._add("status", self.status)
             self.flags += [Flag("running", word) for word in _running(self.status)]
         if "events" not in keys:
@@ -122,17 +135,20 @@ class _Guess:
             return False
         second = self._take(lambda column: holds_dates(column) and _NAMES_END.search(folded(column.name)))
         second = second or self._take(holds_dates)
-        if not second:
-            self._add("events", first, self._clock_of(first))
-            asset = self._take(roles.is_asset)
-            self._add("asset", asset)
-        else:
-            self._add("start", first, self._clock_of(first))
+        start = [first, self._clock_of(first)]
+        until = Flag("until", _day_after([first, second or first]))
+        of_lives = [Flag("events", column.name) for column in start if column]
+        if asset := self._take(roles.is_asset):
+            of_lives += [Flag("asset", asset.name), until]
+        if second:
+            self._add("start", *start)
             self._add("end", second, self._clock_of(second))
+            self.flags += [until] if second.missing().any() else []
+            self.of_lives = of_lives if asset else []
+        else:
+            self.flags += of_lives
         if first.missing().any():
             self.flags.append(Flag("missing", "skip"))
-        if (second and second.missing().any()) or (not second and asset):
-            self.flags.append(Flag("until", _day_after([first, second or first])))
         return True
 
     def _clock_of(self, days: Column) -> Column | None:

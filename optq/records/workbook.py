@@ -127,7 +127,7 @@ class Workbook:
             copy = io.BytesIO()
             with zipfile.ZipFile(copy, "w") as target:
                 for name in dict.fromkeys(names):
-                    target.writestr(name, changed.pop(name, None) or archive.read(name))
+                    target.writestr(name, changed.pop(name) if name in changed else archive.read(name))
         return copy.getvalue()
 
     def _changes_to_ods(self, archive: zipfile.ZipFile) -> dict[str, bytes]:
