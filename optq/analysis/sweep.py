@@ -20,8 +20,8 @@ from optq.problem.parts import flattened
 from optq.problem.posed import freed, is_count, pinned, with_sections
 from optq.problem.problem import Problem, as_problem
 from optq.problem.variables import Bound, Variable, read_choice
-from optq.problem.vectors import declared_name
 from optq.progress import waiting
+from optq.results.items import declared_names
 from optq.results.sweep import INFEASIBLE, NO_ANSWER, UNSTABLE, Sweep
 from optq.sampling import Seed
 from optq.table import cell
@@ -140,7 +140,7 @@ class SweepPlan:
         status = np.select([unstable, missed, np.isnan(numbers).any(axis=0)], [UNSTABLE, INFEASIBLE, NO_ANSWER], "")
         blank = unstable | missed if self.optimize else unstable
         values = dict(zip(self.show, np.where(blank, np.nan, numbers).tolist()))
-        for name in dict.fromkeys(map(declared_name, chosen)):
+        for name in declared_names(chosen):
             nothing = [math.nan] * len(definition.vectors[name]) if name in definition.vectors else math.nan
             values[name] = [nothing if gone else definition.values_of(x)[name] for x, gone in zip(designs, blank)]
         return Sweep(

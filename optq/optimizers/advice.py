@@ -12,9 +12,9 @@ from optq.optimizers.objective import VIOLATED, scores_of
 from optq.problem.posed import freed
 from optq.problem.problem import Problem
 from optq.problem.variables import Variable
-from optq.problem.vectors import declared_name
 from optq.records.times import fitted_times
 from optq.results.design import Design
+from optq.results.items import declared_name
 from optq.table import cell
 
 

@@ -23,12 +23,12 @@ from optq.parameters import read_arguments
 from optq.policy.actions import by_state
 from optq.problem.posed import pinned, read_values
 from optq.problem.problem import Problem, as_problem
-from optq.problem.vectors import declared_name
 from optq.progress import waiting
 from optq.results import cautions
 from optq.results.design import Design
 from optq.results.evidence import Evidence
 from optq.results.goal import Goal
+from optq.results.items import declared_name
 from optq.results.optimum import Result
 from optq.sampling import Seed
 from optq.table import cell, settings

@@ -18,9 +18,10 @@ from optq.problem.functions import OF_LISTS, OF_ONE_NUMBER
 from optq.problem.inputs import InputParser, in_order, names_in
 from optq.problem.plain_function import FunctionModel
 from optq.problem.variables import Variable
-from optq.problem.vectors import Vector, declared, item_names, read_variable, spread_over
+from optq.problem.vectors import Vector, declared, read_variable, spread_over
 from optq.records.times import with_fits
 from optq.results.goal import Goal
+from optq.results.items import item_names
 from optq.times.time import Time
 from optq.tokens import canonical
 

@@ -14,7 +14,7 @@ from optq.markov.process.clock import frequency_of
 from optq.markov.states.explore import counting_states
 from optq.problem.definition import Definition
 from optq.problem.variables import corners_and_inside
-from optq.problem.vectors import declared_name
+from optq.results.items import declared_name
 from optq.tracing.introspection.surroundings import Surroundings
 
 ALL_COMBINATIONS = 256  # so many combinations of the integers and choices are all tried

@@ -20,7 +20,7 @@ from optq.markov.model import MarkovModel
 from optq.measures import Method
 from optq.problem.definition import Definition
 from optq.problem.question import Question, Trace
-from optq.problem.vectors import declared_name
+from optq.results.items import declared_name, declared_names
 from optq.tracing.introspection.surroundings import Surroundings
 from optq.tracing.program import Program
 from optq.tracing.symbol import Untraceable
@@ -163,7 +163,7 @@ class Shapes:
         self.has_programs |= path.program is not None
         if self.columns and path.states > DEAR_STATES and len(self._known) > 1:
             variables = list(self._question.definition.variables)
-            names = " or ".join(dict.fromkeys(declared_name(variables[column]) for column in self.columns))
+            names = " or ".join(declared_names(variables[column] for column in self.columns))
             notice(f"Each new value of {names} builds a new chain, which takes seconds. Smaller bounds are quicker.")
         self._weight += path.states + STATES_OF_A_PATH
         while self._weight > KEPT_STATES and len(self._known) > 1:

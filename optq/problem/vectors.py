@@ -10,6 +10,7 @@ from optq import limits
 from optq.errors import InputError, at_key, shown
 from optq.parameters import Kind, Range
 from optq.problem.variables import Variable
+from optq.results.items import declared_name
 
 Size = Annotated[int, Range(1, limits.NUMBERS, "a size")]
 FOR_EACH_ITEM = ("min", "max", "integer", "current")  # the keys that may be lists
@@ -58,15 +59,6 @@ def spread_over(value: Any, size: int) -> list[Any]:
     if len(value) != size:
         raise InputError(f"has {len(value):,} items, but the size is {size:,}: {shown(value)}. Give one for each.")
     return value.tolist() if isinstance(value, np.ndarray) else list(value)
-
-
-def item_names(name: str, size: int) -> list[str]:
-    return [f"{name}.{number}" for number in range(1, size + 1)]
-
-
-def declared_name(name: str) -> str:
-    """The vector's name for one of its items, and any other name as it is."""
-    return name.partition(".")[0]
 
 
 def declared(variables: Mapping[str, Any]) -> dict[str, Any]:

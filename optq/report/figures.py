@@ -18,6 +18,7 @@ from optq.report.policy import policy_figures
 from optq.report.style import COLOURS, figure, label, labels, named, series, styled
 from optq.report.surfaces import contour_maps, surface
 from optq.report.uncertainty_plot import uncertainty_figures
+from optq.report.vectors import swept_vector_figures, vector_figures
 from optq.results.benchmark import Benchmark
 from optq.results.best_policy import BestPolicy
 from optq.results.comparison import Comparison
@@ -80,6 +81,11 @@ def captioned(result: Any) -> Captioned:
 
 
 def sweep_figures(sweep: Sweep) -> Captioned:
+    yield from _number_figures(sweep)
+    yield from swept_vector_figures(sweep)
+
+
+def _number_figures(sweep: Sweep) -> Captioned:
     shown = panels(sweep)
     if not any(np.isfinite(sweep[name]).any() for names in shown for name in names):
         return
@@ -106,6 +112,7 @@ def surface_figures(sweep: Sweep, best: Design) -> Captioned:
 
 
 def design_figures(design: Design) -> Captioned:
+    yield from vector_figures(design)
     if len(design.terms) < 2:
         return
     goal = design.goal

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from optq.report.style import COLOURS, figure, legend, named
+from optq.results.items import value_of
 from optq.results.uncertainty import Uncertainty
 
 MOST_VARIABLES = 4
@@ -22,9 +23,9 @@ def uncertainty_figures(found: Uncertainty) -> Iterator[tuple[str, str, Figure]]
     *panels, last = drawing.subplots(len(names) + 1, squeeze=False)[:, 0]
     for axes, name in zip(panels, names):
         _histogram(axes, np.array(found.optima[name]), found.variables[name], found.level)
-        axes.axvline(found.nominal.variables[name], color="black", label="nominal")
+        axes.axvline(value_of(found.nominal.variables, name), color="black", label="nominal")
         if found.robust:
-            axes.axvline(found.robust.variables[name], color=COLOURS[1], linestyle="--", label="robust")
+            axes.axvline(value_of(found.robust.variables, name), color=COLOURS[1], linestyle="--", label="robust")
         axes.set_xlabel(named(name))
     goal = found.goal
     _histogram(last, goal.signed(np.array(found.costs)), sorted(map(goal.signed, found.cost)), found.level)

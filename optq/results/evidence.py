@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from optq.results.goal import Goal
+from optq.results.items import declared_name, declared_names
 from optq.results.words import in_words
 from optq.table import cell
 
@@ -41,8 +42,14 @@ class Evidence:
     def findings(self, goal: Goal = Goal.COST) -> list[str]:
         said = [self._on_the_budget(), self._on_the_integers(goal), self._on_the_starts(goal), self._on_the_rates(goal)]
         if self.jumps:
-            said.append(f"The {goal} or a constraint jumps right beside the chosen {in_words(self.jumps)}.")
-        said += [_on_a_limit(limit, goal) for limit in self.binding]
+            said.append(
+                f"The {goal} or a constraint jumps right beside the chosen {in_words(declared_names(self.jumps))}."
+            )
+        alike: dict[tuple[str, str], list[dict[str, Any]]] = {}  # the items of a vector share a sentence
+        for limit in self.binding:
+            name = declared_name(limit["name"]) if limit["kind"] in ("min", "max") else limit["name"]
+            alike.setdefault((name, limit["kind"]), []).append(limit)
+        said += [_on_limits(limits, goal) for limits in alike.values()]
         return [sentence for sentence in said if sentence]
 
     def _on_the_budget(self) -> str:
@@ -57,8 +64,9 @@ class Evidence:
         if self.narrowed:
             return (
                 f"Not all {count} combinations of integers and choices were tried, since each value of "
-                f"{in_words(self.narrowed)} builds a large chain. The search narrowed in, which finds the best value "
-                f"if the {goal} has only one {goal.either('valley', 'peak')}. A larger `max_states` tries more."
+                f"{in_words(declared_names(self.narrowed))} builds a large chain. The search narrowed in, which finds "
+                f"the best value if the {goal} has only one {goal.either('valley', 'peak')}. A larger `max_states` "
+                "tries more."
             )
         if not self.enumerated:
             return f"The {count} combinations of integers and choices were searched, not all tried."
@@ -74,7 +82,7 @@ class Evidence:
             return f"None of {self.starts} independent starts reached this {goal}; a later move found it."
         reached = f"{self.agreeing} of {self.starts} independent starts reached this {goal}."
         if self.held:
-            return f"With {in_words(self.held)} held, {reached}"
+            return f"With {in_words(declared_names(self.held))} held, {reached}"
         return reached
 
     def _on_the_rates(self, goal: Goal) -> str:
@@ -88,6 +96,13 @@ class Evidence:
         if self.combinations > 1:
             return f"{said}: with these integers and choices, no small change of the rates helps."
         return f"{said}: no small change of the rates helps."
+
+
+def _on_limits(limits: list[dict[str, Any]], goal: Goal) -> str:
+    said = _on_a_limit(max(limits, key=lambda limit: abs(limit.get("saving_per_unit", 0))), goal)
+    if said and len(limits) > 1:
+        return f"{said} That is for the item that matters most, of {len(limits):,} that bind."
+    return said
 
 
 def _on_a_limit(limit: dict[str, Any], goal: Goal) -> str:

@@ -8,6 +8,7 @@ from optq.results.comparison import Comparison
 from optq.results.fit import Fit
 from optq.results.goal import Goal
 from optq.results.inputs import Inputs
+from optq.results.items import declared_names
 from optq.results.labels import Label
 from optq.results.optimum import Result
 from optq.results.ranking import Ranking
@@ -31,7 +32,7 @@ class Scenario:
         if self.failure:
             return "nothing feasible; this is the nearest"
         if self.best.at_bounds:
-            return f"on a bound: {', '.join(self.best.at_bounds)}"
+            return f"on a bound: {', '.join(declared_names(self.best.at_bounds))}"
         return ""
 
 

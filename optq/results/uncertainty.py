@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from optq.results.goal import Goal
+from optq.results.items import declared_name, value_of
 from optq.results.stored import public
 from optq.table import Presented, Table, cell, settings
 
@@ -57,7 +58,7 @@ class Uncertainty(Presented):
     goal: Goal = dataclasses.field(default=Goal.COST, kw_only=True)
 
     def headline(self) -> str:
-        ranges = [f"the best value of {name} is {_span(*ends)}" for name, ends in self.variables.items()]
+        ranges = [f"the best value of {name} is {_span(*ends)}" for name, ends in self._spans().items()]
         ranges += [f"the best value of {name} is {' or '.join(shares)}" for name, shares in self.choices.items()]
         ranges.append(f"the {self.goal} is {_span(*sorted(map(self.goal.signed, self.cost)))}")
         said = f"In {self._percent} of {self.draws:,} draws of the uncertain inputs, {_joined(ranges)}."
@@ -68,6 +69,13 @@ class Uncertainty(Presented):
             )
         return f"{said} {self._risk()} {self._remedy()}" if self.variables or self.choices else said
 
+    def _spans(self) -> dict[str, Any]:
+        """Each variable's interval. A vector's runs from its items' low ends to their high ends."""
+        ends: dict[str, list[Any]] = {}
+        for name, interval in self.variables.items():
+            ends.setdefault(declared_name(name), []).append(interval)
+        return {name: self.variables.get(name) or list(map(list, zip(*found))) for name, found in ends.items()}
+
     def as_dict(self) -> dict[str, Any]:
         """For summary.json and `--json`, without the lists of all the draws."""
         return {
@@ -76,7 +84,7 @@ class Uncertainty(Presented):
 
     def tables(self) -> list[Table]:
         nominal = self.nominal.variables
-        rows = [[name, nominal[name], *ends] for name, ends in self.variables.items()]
+        rows = [[name, value_of(nominal, name), *ends] for name, ends in self.variables.items()]
         rows.append([f"total {self.goal}", None, *sorted(map(self.goal.signed, self.cost))])
         optima = Table(
             f"The draws' own optima, {self._percent} intervals",
@@ -132,9 +140,13 @@ class Uncertainty(Presented):
 
     def warnings(self) -> list[str]:
         """What makes the intervals narrower than they should be."""
+        most: dict[str, str] = {}  # one item speaks for its vector
+        for name in sorted(self.at_bounds, key=lambda name: self.at_bounds[name]):
+            most[declared_name(name)] = name
         warnings = [
             f"In {_share(share)} of the draws the best value of {name} is on a bound, which cuts its interval short."
             for name, share in self.at_bounds.items()
+            if name in most.values()
         ]
         if self.without_design:
             warnings.append(
