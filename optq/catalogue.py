@@ -7,6 +7,7 @@ from typing import Any
 from optq.errors import InputError, shown, user_code
 from optq.model import Model, from_function
 from optq.parameters import read_word
+from optq.replications import from_simulation, is_simulation
 
 
 @cache
@@ -29,5 +30,5 @@ def model_class(model: Any) -> type[Model]:
     if isinstance(model, type) and issubclass(model, Model):
         return model
     if callable(model) and not isinstance(model, type):
-        return from_function(model)
+        return from_simulation(model) if is_simulation(model) else from_function(model)
     raise InputError(f"{shown(model)} is not a model. Derive it from optq.MarkovModel, or give a function.")

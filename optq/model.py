@@ -343,10 +343,13 @@ def instability(stability: Stability) -> UnstableError | None:
     )
 
 
-def from_function(function: Callable[..., Mapping[str, float]]) -> type[Model]:
-    """The model whose parameters are a plain function's arguments."""
+def from_function(
+    function: Callable[..., Mapping[str, float]], base: type[Model] = Model, supplied: Sequence[str] = ()
+) -> type[Model]:
+    """The model whose parameters are a plain function's arguments. Another `base` calls it, and gives it `supplied`."""
     with user_code(f"Reading the arguments of {function!r}"):
         fields = constructors.arguments_of(function, annotations_of(function) if inspect.isroutine(function) else {})
+    fields = {name: field for name, field in fields.items() if name not in supplied}
 
     def measures(self: Model) -> Mapping[str, float]:
         return function(**{name: getattr(self, name) for name in fields})
@@ -359,10 +362,10 @@ def from_function(function: Callable[..., Mapping[str, float]]) -> type[Model]:
     return dataclasses.make_dataclass(
         getattr(function, "__name__", "function").strip("<>"),
         [(name, Any, declared(field)) for name, field in fields.items()],
-        bases=(Model,),
+        bases=(base,),
         namespace={
             "__doc__": function.__doc__,
-            "measures": measures,
+            "measures": measures if base is Model else base.measures,
             "made_from": staticmethod(function),
             "_fields": fields,
             "_declared_fields": fields,

@@ -14,8 +14,8 @@ from optq.moved import MOVED, RENAMED
 
 LAYERS = [
     "__main__", "cli", "report", "study", "analysis", "optimizers", "policy", "proof", "problem", "records",
-    "catalogue", "results", "markov", "transforms", "times", "model", "solved", "measures",
-    "propagation", "sampling", "answer", "refinement", "workers", "source", "constructors", "parameters",
+    "catalogue", "replications", "results", "markov", "transforms", "times", "model", "solved", "measures",
+    "propagation", "sampling", "answer", "refinement", "sharing", "workers", "source", "constructors", "parameters",
     "tracing", "statistics", "table", "tokens", "encoding", "progress", "errors", "limits", "moved",
 ]  # fmt: skip
 SOURCES = sorted([*(ROOT / "optq").rglob("*.py"), *(ROOT / "models").glob("*.py")])

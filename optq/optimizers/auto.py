@@ -22,6 +22,8 @@ from typing import Annotated
 import numpy as np
 
 from optq.optimizers.objective import VIOLATED, BudgetSpent, ProblemObjective
+from optq.optimizers.simulated.auto import search_on_simulation
+from optq.optimizers.simulated.objective import SimulatedObjective
 from optq.optimizers.stages import enumeration, optimality
 from optq.optimizers.stages.archive import Archive, Candidate
 from optq.optimizers.stages.global_search import explore, full_look
@@ -43,8 +45,13 @@ class Auto(Checked):
     max_combinations: Annotated[int, Range(1, 1e6)] = 2_000
     max_states: Annotated[int, Range(1, 1e15)] = 300_000  # in all the chains that trying every integer would build
 
-    def search(self, objective: ProblemObjective, hint: np.ndarray | None = None, *, priced: bool = True) -> Evidence:
+    def search(
+        self, objective: ProblemObjective, hint: np.ndarray | None = None, *, priced: bool = True
+    ) -> Evidence | None:
         """`hint` is a point that is known to be good. Without `priced`, integers are not tried beyond their bounds."""
+        if isinstance(objective, SimulatedObjective):
+            search_on_simulation(objective)
+            return None
         search = _Search(objective, self)
         with suppress(BudgetSpent):
             if hint is not None:

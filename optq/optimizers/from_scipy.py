@@ -7,6 +7,8 @@ import numpy as np
 
 from optq.optimizers.objective import Objective, ProblemObjective
 from optq.optimizers.polish import polish
+from optq.optimizers.simulated.objective import SimulatedObjective
+from optq.optimizers.simulated.response_surface import refined, region_around
 from optq.parameters import Checked, Probability, Range
 
 Strategy = Literal[
@@ -14,6 +16,7 @@ Strategy = Literal[
     "currenttobest1bin", "currenttobest1exp", "best2bin", "best2exp",
 ]  # fmt: skip
 Mutation = Annotated[float, Range(0, 1.99)]
+STEPS_ON_A_SIMULATION = 4
 
 
 @dataclass(frozen=True)
@@ -88,4 +91,10 @@ class QuasiNewton(Checked):
 
     def search(self, objective: ProblemObjective) -> None:
         while objective.remaining:
-            polish(objective, _start(objective), self.iterations)
+            start = _start(objective)
+            if isinstance(
+                objective, SimulatedObjective
+            ):  # its derivatives come from a fit, since differences are noise
+                refined(objective, region_around(objective, objective.tried(start[None])[0]), STEPS_ON_A_SIMULATION)
+            else:
+                polish(objective, start, self.iterations)

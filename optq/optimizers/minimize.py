@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
@@ -18,11 +19,14 @@ from optq.optimizers.objective import UNSTABLE, VIOLATED, ProblemObjective
 from optq.optimizers.proven import Gap, proven
 from optq.optimizers.registry import Evaluations, find_optimizer
 from optq.optimizers.runs import objective_for, records, search
+from optq.optimizers.simulated.objective import SimulatedObjective
+from optq.optimizers.simulated.search import NeedsSimulation, choose, watch_for_refusals
 from optq.optimizers.stages.optimality import is_switch
 from optq.parameters import read_arguments
 from optq.policy.actions import by_state
-from optq.problem.posed import pinned, read_values
+from optq.problem.posed import pinned, read_values, with_sampling
 from optq.problem.problem import Problem, as_problem
+from optq.problem.solved import solved
 from optq.progress import waiting
 from optq.results import cautions
 from optq.results.design import Design
@@ -30,11 +34,13 @@ from optq.results.evidence import Evidence
 from optq.results.goal import Goal
 from optq.results.items import declared_name
 from optq.results.optimum import Result
-from optq.sampling import Seed
+from optq.sampling import NUMERICAL, Seed
+from optq.sharing import sharing
 from optq.table import cell, settings
 
 DEFAULT_EVALUATIONS = 3_000
 AUTO_EVALUATIONS = 500_000  # a ceiling: it stops when it is done
+DEFAULT_SIMULATIONS, AUTO_SIMULATIONS = 600, 5_000  # the same two, for a simulated cost
 QUICK_STARTS = 4  # for analyses that optimize many times
 SAME_COST = 1e-6  # the share of the terms by which the search's cost and a fresh solve may differ
 ROUNDING = 1e-12  # and by how much, where the terms are 0
@@ -62,7 +68,7 @@ def minimize(
             object with `search(objective)`. The default, "auto", enumerates the integers, searches the real
             variables globally, and refines them with SLSQP.
         evaluations: The most designs to evaluate. By default 3,000, and for "auto" 500,000, which stops when it is
-            done. With `prove`, it also limits the boxes that branch and bound examines.
+            done. On a simulated cost, 600 and 5,000. With `prove`, it also limits the boxes that branch and bound examines.
         seed: Of the random numbers. The same seed gives the same result.
         prove: Whether to prove a `bound` that no feasible design can beat.
         gap: How close that bound should come, as a share of the cost; 0.001 by default. Giving it implies `prove`.
@@ -71,7 +77,7 @@ def minimize(
     Returns:
         The best design, with `variables` (as one array, `x`), `cost`, `terms`, `measures`, `constraints` (the
         slack of each), `evaluations` and `warnings`. With `prove` it has `bound`, and with variables chosen by state,
-        `policy`.
+        `policy`. On a simulated cost it has `intervals`, and `selection` with the runners-up.
 
     Raises:
         InfeasibleError: No design that was tried meets the constraints. Its `nearest` came closest.
@@ -99,8 +105,7 @@ def minimize(
             evaluations=(evaluations, Evaluations | None), seed=(seed, Seed), prove=(prove, bool), gap=(gap, Gap | None)
         )
     mistakes.raise_any()
-    usual = AUTO_EVALUATIONS if isinstance(algorithm, Auto) else DEFAULT_EVALUATIONS
-    find = partial(best_of, problem, label, algorithm, evaluations or usual, seed)
+    find = partial(_best_by_any_method, problem, label, algorithm, evaluations, seed)
     if by_state(problem):
         from optq.optimizers.by_state import best_policy  # it loads Numba
 
@@ -108,6 +113,51 @@ def minimize(
     if prove or gap is not None:
         return proven(problem, find, partial(improved, problem, seed=seed), gap, evaluations)
     return find()
+
+
+def _best_by_any_method(problem: Problem, label: str, algorithm: Any, evaluations: int | None, seed: int) -> Result:
+    is_auto = isinstance(algorithm, Auto)
+    if not problem.definition.is_simulated:
+        with suppress(NeedsSimulation):
+            usual = AUTO_EVALUATIONS if is_auto else DEFAULT_EVALUATIONS
+            return best_of(problem, label, algorithm, evaluations or usual, seed, may_simulate=True)
+    usual = AUTO_SIMULATIONS if is_auto else DEFAULT_SIMULATIONS
+    return _best_by_simulation(problem, label, algorithm, evaluations or usual, seed)
+
+
+def _best_by_simulation(problem: Problem, label: str, algorithm: Any, budget: int, seed: int) -> Result:
+    objective, goal = _simulated_objective(problem, label, budget, seed), problem.definition.goal
+    with sharing(), waiting("searching on a simulation") as wait:
+        objective.watchers.append(lambda _: setattr(wait, "detail", f"{objective.evaluations:,} designs"))
+        search(objective, label, algorithm)
+        wait.doing, wait.detail = "choosing among the finalists", ""
+        design, why_infeasible, selection, current = choose(problem, objective, _has_today(problem))
+    run = records(objective, label, algorithm, [1], 0.0)[0]
+    bounds = _at_bounds(problem, problem.definition.design_of(design.variables))
+    surprises = cautions.passed_over(run, goal)
+    for surprise in surprises:
+        notice(surprise)
+    result = Result(
+        **vars(design),
+        optimizer=label,
+        seed=seed,
+        evaluations=run.evaluations,
+        at_bounds=list(bounds),
+        warnings=[*_on_bounds(problem, bounds), *surprises],
+        evidence=None,
+        current=current,
+        # The search's own costs are too low, so the curve is moved to end at the fresh one.
+        improvements=[(step, cost - run.cost + design.cost) for step, cost in zip(run.steps, run.costs)],
+        selection=selection,
+    )
+    return _feasible(result, why_infeasible)
+
+
+def _simulated_objective(problem: Problem, label: str, budget: int, seed: int) -> SimulatedObjective:
+    """Every design is simulated, so that no exact cost is ranked against a noisy one."""
+    objective = objective_for(with_sampling(problem, method="simulation"), label, budget, seed, [1])
+    assert isinstance(objective, SimulatedObjective)
+    return objective
 
 
 def improved(problem: Problem, variables: Mapping[str, Any], seed: int) -> Result:
@@ -136,21 +186,25 @@ def cheapest(problem: Problem, seed: int) -> tuple[np.ndarray, bool]:
     return objective.best_designs[0], bool(objective.best_scores[0] < VIOLATED)
 
 
-def best_of(problem: Problem, label: str, algorithm: Any, budget: int, seed: int) -> Result:
+def best_of(problem: Problem, label: str, algorithm: Any, budget: int, seed: int, may_simulate: bool = False) -> Result:
+    """By the numerical methods. With `may_simulate`, it raises NeedsSimulation where those are not enough."""
     objective = objective_for(problem, label, budget, seed, [1])
+    if may_simulate:
+        watch_for_refusals(objective)
     goal = problem.definition.goal
     with waiting("searching") as wait:
         objective.watchers.append(lambda _: setattr(wait, "detail", _so_far(objective, goal)))
         evidence = search(objective, label, algorithm)
     run = records(objective, label, algorithm, [1], 0.0)[0]
-    design, why_infeasible = _design(problem, problem.definition.design_of(run.variables), objective.best_scores[0])
+    best = problem.definition.design_of(run.variables)
+    design, why_infeasible = _design(problem, best, objective.best_scores[0])
     verdict, advised = advice(problem, design)
     idle, ignored, bounds = [], [], {}
     if not verdict:  # a model's own verdict, such as to run to failure, replaces what the variables say
         if not why_infeasible and not problem.definition.is_plain:  # whose every call is counted
             idle = idle_variables(objective)
             ignored = ignored_parameters(objective, idle)
-        bounds = {name: kind for name, kind in _at_bounds(objective).items() if name not in idle}
+        bounds = {name: kind for name, kind in _at_bounds(problem, best).items() if name not in idle}
     on_bounds = _on_bounds(problem, bounds)
     surprises = cautions.passed_over(run, goal) + [cautions.idle(name, goal) for name in idle]
     surprises += map(cautions.ignored, ignored)
@@ -171,9 +225,13 @@ def best_of(problem: Problem, label: str, algorithm: Any, budget: int, seed: int
         current=_against_today(problem, design),
         improvements=list(zip(run.steps, run.costs)),
     )
+    return _feasible(result, why_infeasible)
+
+
+def _feasible(result: Result, why_infeasible: str) -> Result:
     if why_infeasible:
-        nearest = settings(design.variables) or "the only one"
-        tried = f"No feasible design was found in {run.evaluations:,} evaluations."
+        nearest = settings(result.variables) or "the only one"
+        tried = f"No feasible design was found in {result.evaluations:,} evaluations."
         raise InfeasibleError(f"{tried} The nearest is {nearest}. {why_infeasible}", result)
     return result
 
@@ -188,7 +246,7 @@ def _design(problem: Problem, x: np.ndarray, score: float) -> tuple[Design, str]
     """The design solved afresh on floats, which checks the fast path; and if it is infeasible, why."""
     values = problem.definition.values_of(x)
     try:
-        design = problem.solve(values)
+        design = solved(problem.definition, values, None, NUMERICAL)
     except OptqError as error:
         if score < VIOLATED:
             raise
@@ -260,7 +318,7 @@ def _bound(problem: Problem, name: str, kind: str) -> float:
     return low if kind == "min" else high
 
 
-def _at_bounds(objective: ProblemObjective) -> dict[str, str]:
+def _at_bounds(problem: Problem, design: np.ndarray) -> dict[str, str]:
     """Whether it is the min or the max, for each variable that is on one."""
     cube, found = objective.cube, {}
     design = objective.best_designs[0]
@@ -273,16 +331,23 @@ def _at_bounds(objective: ProblemObjective) -> dict[str, str]:
     return found
 
 
-def _against_today(problem: Problem, best: Design) -> dict[str, Any] | None:
+def _has_today(problem: Problem) -> bool:
     missing = [name for name, variable in zip(problem.cube.names, problem.cube.variables) if variable.current is None]
-    if len(missing) == len(problem.cube.names):
-        return None
-    if missing:
+    if 0 < len(missing) < len(problem.cube.names):
         notice(f"No saving against today is given, since {', '.join(missing)} has no `current`.")
+    return bool(problem.cube.names) and not missing
+
+
+def _against_today(problem: Problem, best: Design) -> dict[str, Any] | None:
+    if not _has_today(problem):
         return None
     try:
         today = problem.solve()
     except OptqError:
         today = Design(read_values(problem, None), math.inf, {}, {}, {}, False)
     cost, saving = (today.cost, today.cost - best.cost) if math.isfinite(today.cost) else (None, None)
-    return {"variables": today.variables, "cost": cost, "feasible": today.feasible, "saving": saving}
+    found = {"variables": today.variables, "cost": cost, "feasible": today.feasible, "saving": saving}
+    if "cost" in today.intervals:
+        width = today.intervals["cost"][1] - today.cost
+        found["half_widths"] = {"today": width, "saving": width}
+    return found

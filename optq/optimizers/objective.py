@@ -117,6 +117,8 @@ class Objective:
 class ProblemObjective(Objective):
     """The objective of a problem. A design at which the model raises ranks last, and is counted."""
 
+    is_simulated = False
+
     def __init__(self, problem: Problem, budget: int, generators: Sequence[np.random.Generator]) -> None:
         super().__init__(self._rank, np.array([1 / v.count for v in problem.cube.variables]), budget, generators)
         self.problem, self.cube = problem, problem.cube

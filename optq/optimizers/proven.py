@@ -16,7 +16,7 @@ from optq.optimizers.runs import objective_for
 from optq.parameters import Range
 from optq.problem.problem import Problem
 from optq.results.optimum import Result
-from optq.results.proof import NOT_FOR_POLICIES, Proof
+from optq.results.proof import NOT_FOR_POLICIES, NOT_FOR_SIMULATIONS, Proof
 
 DEFAULT_GAP = 1e-3
 Gap = Annotated[float, Range(1e-9, 0.999, "a gap is a share of the cost, so it")]
@@ -58,7 +58,7 @@ def proven(
 def proven_if_cheap(problem: Problem, found: Result, improve: Improve, compared_designs: int = 0) -> Result:
     """With a proof, if one takes only a small share of a study that compares optimizers on so many designs."""
     work = UNASKED_WORK + WORK_PER_COMPARED_DESIGN * compared_designs
-    if _seeks_a_policy(problem):
+    if _seeks_a_policy(problem) or found.selection:
         return found
     [states] = problem.evaluator.evaluate(problem.definition.design_of(found.variables)[None]).states
     if LEAST_WORK_PER_STATE * states > work:
@@ -108,6 +108,8 @@ def _with_proof(problem: Problem, found: Result, improve: Improve, gap: float, w
 
     if _seeks_a_policy(problem):
         return dataclasses.replace(found, proof=Proof("impossible", gap, reason=NOT_FOR_POLICIES))
+    if found.selection:
+        return dataclasses.replace(found, proof=Proof("impossible", gap, reason=NOT_FOR_SIMULATIONS))
 
     def polished(design: np.ndarray) -> Best:
         objective = objective_for(problem, "auto", POLISH_EVALUATIONS, found.seed, [1])

@@ -8,6 +8,8 @@ import numpy as np
 
 from optq.errors import InputError, user_code
 from optq.optimizers.objective import Optimizer, ProblemObjective
+from optq.optimizers.simulated.objective import SimulatedObjective
+from optq.optimizers.simulated.rescoring import scored_afresh
 from optq.problem.problem import Problem
 from optq.results.run import Run
 
@@ -16,7 +18,8 @@ def objective_for(problem: Problem, label: str, budget: int, seed: int, numbers:
     if not problem.definition.has_cost:
         raise InputError('There is nothing to minimize. Add a term, such as holding = "50 * mean_failed".', "cost")
     keys = [np.random.SeedSequence(seed, spawn_key=(zlib.crc32(label.encode()), number)) for number in numbers]
-    return ProblemObjective(problem, budget, [np.random.default_rng(key) for key in keys])
+    kind = SimulatedObjective if problem.definition.is_simulated else ProblemObjective
+    return kind(problem, budget, [np.random.default_rng(key) for key in keys])
 
 
 def search(objective: ProblemObjective, label: str, optimizer: Optimizer) -> object:
@@ -64,9 +67,12 @@ def run_many(
 ) -> list[Run]:
     """A run's result depends on the seed, the label and its number, and not on the runs beside it."""
     runs = []
-    batches = [numbers] if getattr(optimizer, "batched", False) else [[number] for number in numbers]
+    is_batched = getattr(optimizer, "batched", False) and not problem.definition.is_simulated
+    batches = [numbers] if is_batched else [[number] for number in numbers]
     for batch in batches:
         began, objective = time.perf_counter(), objective_for(problem, label, budget, seed, batch)
         search(objective, label, optimizer)
         runs += records(objective, label, optimizer, batch, time.perf_counter() - began)
+        if isinstance(objective, SimulatedObjective):
+            runs[-1] = scored_afresh(objective, runs[-1], seed)
     return runs

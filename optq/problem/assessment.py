@@ -2,11 +2,12 @@
 
 import inspect
 from collections.abc import Iterable, Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from optq.answer import Answer
 from optq.errors import InputError, at_key, user_code
 from optq.problem.definition import Constraint
 from optq.problem.formula import Formula, Node
@@ -46,6 +47,27 @@ def assess(scope: Scope, extras: Sequence[Formula] = ()) -> Assessment:
         difference=[comparison.difference for comparison in comparisons],
         extras=values,
         load=scope.load if scope.needs_steady_state else 0.0,
+    )
+
+
+class Answers(NamedTuple):
+    """The numbers of an assessment, each with its error."""
+
+    cost: Answer
+    excess: list[Answer]
+    extras: list[Answer]
+
+
+def answers_of(scope: Scope, extras: Sequence[Formula] = ()) -> Answers:
+    definition = scope.definition
+
+    def excess(constraint: Constraint) -> Number:
+        return compared(scope, constraint).excess
+
+    return Answers(
+        cost=scope.answer(lambda: definition.goal.signed(total(terms_of(scope).values()))),
+        excess=[scope.answer(partial(excess, constraint)) for constraint in definition.constraints],
+        extras=[scope.answer(partial(scope.evaluate, formula)) for formula in extras],
     )
 
 

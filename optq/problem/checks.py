@@ -33,6 +33,10 @@ def check(problem: Posed, mistakes: Mistakes | None = None) -> None:
                 if definition.fields:
                     text += f" {suggest(name, definition.fields)}"
                 mistakes.add(f"variables.{name}", text)
+    for name, variable in definition.variables.items():
+        if variable.by_state and definition.is_simulated:
+            text = "is chosen by state, which needs the chain's equations, and the model is simulated."
+            mistakes.add(f"variables.{name}", f"{text} Remove by_state, or make the policy's thresholds variables.")
     with np.errstate(all="ignore"):
         _try_out(problem, mistakes)
     mistakes.raise_any()
@@ -47,7 +51,7 @@ def checked_formulas(problem: Posed, texts: Sequence[str], clock: str | None = N
             formulas.append(problem.definition.formula(text))
     for values in _trial_designs(problem):
         with np.errstate(all="ignore"), suppress(OptqError):  # what is wrong with a design shows when it is solved
-            scope = Scope(problem.definition, values, values[clock] if clock else None, checks_stability=False)
+            scope = _trial_scope(problem.definition, values, values[clock] if clock else None)
             at_time = ", ".join(scope.view())
             for formula in formulas:
                 with mistakes.at(), suppress(UnstableError, AccuracyError):
@@ -76,6 +80,10 @@ def check_value(problem: Posed, name: str, value: Any) -> None:
     raise InputError(mistake.text if mistake.key.endswith(name) else f"has {shown(value)}, with which {errors[0]}")
 
 
+def _trial_scope(definition: Definition, values: dict[str, Any], at: float | None = None) -> Scope:
+    return Scope(definition, values, at, checks_stability=False, sampling=definition.trial_sampling)
+
+
 def _trial_designs(problem: Posed) -> Iterator[dict[str, Any]]:
     for real, count in TRIAL_POINTS:
         point = [count if variable.discrete else real for variable in problem.cube.variables]
@@ -92,7 +100,7 @@ def _try_out(problem: Posed, mistakes: Mistakes) -> None:
         sound = {name: value for name, value in values.items() if name not in definition.broken}
         try:
             with suppress(UnstableError, AccuracyError):
-                scope = Scope(definition, sound, checks_stability=False)
+                scope = _trial_scope(definition, sound)
                 if not refusals:
                     scope.values |= {name: 1.0 for name in definition.broken if name not in scope.values}
                 _check_formulas(scope, mistakes)
@@ -106,7 +114,7 @@ def _try_out(problem: Posed, mistakes: Mistakes) -> None:
     mistakes += (at_design(first, values) if depends_on_design else first).mistakes
     # With the defaults in place of what is wrong, the formulas can still be checked.
     with suppress(OptqError):
-        scope = Scope(definition, values, checks_stability=False)
+        scope = _trial_scope(definition, values)
         scope.values.update(definition.defaults)
         _check_formulas(scope, mistakes)
 

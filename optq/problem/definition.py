@@ -20,12 +20,15 @@ from optq.problem.plain_function import FunctionModel
 from optq.problem.variables import Variable
 from optq.problem.vectors import Vector, declared, read_variable, spread_over
 from optq.records.times import with_fits
+from optq.replications import Replicated
 from optq.results.goal import Goal
 from optq.results.items import item_names
+from optq.sampling import AUTOMATIC, Sampling
 from optq.times.time import Time
 from optq.tokens import canonical
 
 INPUT_SECTIONS = ("constants", "parameters", "variables")
+TRIAL_EFFORT = 0.05
 # These stand in for what could not be read, so that checking can go on.
 _SOME_FORMULA = parse("1")
 _SOME_VARIABLE = Variable(1, 2)
@@ -56,9 +59,11 @@ class Definition:
         sections: Mapping[str, Any],
         mistakes: Mistakes,
         goal: Goal = Goal.COST,
+        sampling: Sampling = AUTOMATIC,
     ) -> None:
         sections = with_fits(sections)
         self.model, self.defaults, self.sections, self.goal = model, defaults, dict(sections), goal
+        self.sampling = sampling
         self.section = {name: section for section in INPUT_SECTIONS for name in sections[section]}
         # A number in the class's body is a parameter too, once something sets it.
         set_here = {*sections["parameters"], *sections["variables"], *defaults}
@@ -81,7 +86,17 @@ class Definition:
     def with_sections(self, mistakes: Mistakes, **sections: Any) -> "Definition":
         if "variables" in sections:
             sections["variables"] = declared(sections["variables"])
-        return Definition(self.model, self.defaults, self.sections | sections, mistakes, self.goal)
+        return Definition(self.model, self.defaults, self.sections | sections, mistakes, self.goal, self.sampling)
+
+    @property
+    def is_simulated(self) -> bool:
+        """Whether every design is. Under the method "auto", others may be too."""
+        return self.sampling.method == "simulation" or issubclass(self.model, Replicated)
+
+    @property
+    def trial_sampling(self) -> Sampling:
+        """For a look at a design whose numbers do not matter."""
+        return dataclasses.replace(self.sampling, effort=TRIAL_EFFORT)
 
     @property
     def model_is_built_in(self) -> bool:

@@ -4,9 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optq.answer import Answer, Kind
 from optq.errors import InputError
 from optq.model import FULL_LOAD
-from optq.problem.assessment import Assessment
+from optq.problem.assessment import Answers, Assessment
 from optq.tracing.symbol import Number, where
 
 STABLE = -1.0  # the overload of a stable design
@@ -31,6 +32,15 @@ class Outcomes(NamedTuple):
     def raise_first_error(self) -> None:
         if self.errors:
             raise self.errors[min(self.errors)]
+
+    def replaced_at(self, positions: np.ndarray, others: "Outcomes") -> "Outcomes":
+        """With `others` in the place of some designs."""
+        arrays = {name: np.array(value) for name, value in self._asdict().items() if name != "errors"}
+        for name, array in arrays.items():
+            array[..., positions] = getattr(others, name)
+        errors = {position: error for position, error in self.errors.items() if position not in positions}
+        errors |= {int(positions[position]): error for position, error in others.errors.items()}
+        return Outcomes(**arrays, errors=errors)
 
 
 class Layout:
@@ -63,6 +73,16 @@ class Layout:
     def ruled_out(self, excess: list[float], difference: list[float]) -> list[float]:
         """For a design that misses a constraint, and that the model cannot solve."""
         return [np.inf, STABLE, *excess, *difference, *[np.nan] * (self.rows - self._extras.start)]
+
+    def half_widths(self, answers: Answers | None) -> list[float]:
+        """A column with that of each simulated number's interval, and NaN for the others."""
+        if answers is None:
+            return [np.nan] * self.rows
+        ordered = [answers.cost, Answer(STABLE), *answers.excess, *answers.excess, *answers.extras]
+        return [answer.error if answer.kind is Kind.SIMULATED else np.nan for answer in ordered]
+
+    def without_half_widths(self, outcomes: Outcomes) -> Outcomes:
+        return self.outcomes(np.broadcast_to(np.nan, (self.rows, len(outcomes.cost))), {}, outcomes.states)
 
     def is_stable(self, table: np.ndarray) -> np.ndarray:
         _, overload, *_ = table

@@ -1,6 +1,7 @@
 """The base class of `Problem`, and copies of a problem with variables fixed, inputs freed or sections replaced."""
 
 import copy
+import dataclasses
 from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeVar
 
@@ -39,6 +40,14 @@ def with_sections(problem: P, **sections: Any) -> P:
     mistakes, other = Mistakes(), copy.copy(problem)
     Posed.__init__(other, problem.definition.with_sections(mistakes, **sections))
     mistakes.raise_any()
+    return other
+
+
+def with_sampling(problem: P, **changes: Any) -> P:
+    """A copy with another `method` or `precision`."""
+    definition, other = copy.copy(problem.definition), copy.copy(problem)
+    definition.sampling = dataclasses.replace(definition.sampling, **changes)
+    other.definition, other.evaluator = definition, Evaluator(definition)
     return other
 
 

@@ -1,16 +1,16 @@
 """The class `Problem`: a model with its variables, cost and constraints, which can be called as a function."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from optq import limits
 from optq.catalogue import model_class
-from optq.errors import AccuracyError, InputError, Mistake, Mistakes, UnstableError, at_key, notice, shown
-from optq.model import Model, require_stable
+from optq.errors import InputError, Mistake, Mistakes, at_key, shown
+from optq.model import Model
 from optq.parameters import Kind, NonNegative, read_arguments
-from optq.problem.assessment import assess
 from optq.problem.checks import check
 from optq.problem.definition import Definition, defaults_of
 from optq.problem.earlier_names import earlier_member
@@ -18,10 +18,12 @@ from optq.problem.function_arguments import read_function, read_vector
 from optq.problem.plain_function import FunctionModel
 from optq.problem.posed import Posed, changed_sections, read_values, with_sections
 from optq.problem.scope import Scope
+from optq.problem.simulated import Estimates, completed, simulate
+from optq.problem.solved import solved
 from optq.problem.variables import Cube
 from optq.results.design import Design
 from optq.results.goal import Goal
-from optq.solved import all_numbers, tell_of_approximation
+from optq.sampling import AUTOMATIC, USUAL_PRECISION, Sampling
 
 Cost = Mapping[str, str | float] | str | Callable[..., Any]
 
@@ -30,7 +32,8 @@ class Problem(Posed):
     """A model, the variables to choose, and the cost and constraints by which to choose them.
 
     Args:
-        model: A catalogue name, a model, its class, or a function that returns a dict of measures.
+        model: A catalogue name, a model, its class, or a function that returns a dict of measures. A function
+            with an argument `rng` is a simulation: it gets a NumPy generator, and one call is one replication.
         variables: What to choose, by name. Each is `(min, max)`, or a dict with `min` and `max` or with `choices`,
             and optionally `integer`, `scale`, `current` and `by_state`. With `size` it is a vector of so many numbers.
         cost: A formula, a dict of formulas that are added up, or a function of the measures and inputs.
@@ -38,6 +41,9 @@ class Problem(Posed):
         parameters: Values for the model's parameters. Each may be a formula of constants and variables.
         constants: Numbers by name, for use in formulas.
         profit: Like `cost` and in place of it, but to be maximized.
+        method: "auto" takes a numerical method if one can answer, and otherwise simulates. "numerical" refuses
+            instead, and "simulation" always simulates.
+        precision: The relative half-width of a 95% interval, at which a simulation aims.
 
     Call a problem on one design (d,) or on many (n, d) for the total cost, which is inf where the queue is unstable.
     For a profit, a call gives its negative, which is what a minimizer needs.
@@ -65,9 +71,17 @@ class Problem(Posed):
         parameters: Mapping[str, Any] | None = None,
         constants: Mapping[str, Any] | None = None,
         profit: Cost | None = None,
+        method: str = "auto",
+        precision: float = USUAL_PRECISION,
     ) -> None:
         mistakes = Mistakes()
-        given = {"constants": constants, "parameters": parameters, "variables": variables, "constraints": constraints}
+        given: dict[str, Any] = {
+            "constants": constants,
+            "parameters": parameters,
+            "variables": variables,
+            "constraints": constraints,
+        }
+        given |= {"method": method, "precision": precision}
         super().__init__(_defined(model, {**given, "cost": cost, "profit": profit}, mistakes))
         check(self, mistakes)
 
@@ -114,7 +128,13 @@ class Problem(Posed):
 
     def __call__(self, x: Any) -> Any:
         designs = self._read_designs(x)
-        outcomes = self.evaluator.evaluate_watching(designs)
+        question, sampling = self.evaluator.question, self.definition.sampling
+        if self.definition.is_simulated:
+            outcomes = Estimates.of(question, simulate(question, designs, sampling)).outcomes
+        else:
+            outcomes = self.evaluator.evaluate_watching(designs)
+            if np.isnan(outcomes.cost).any():
+                outcomes = completed(question, designs, outcomes, sampling).outcomes
         outcomes.raise_first_error()
         return outcomes.cost if np.ndim(x) == 2 else float(outcomes.cost[0])
 
@@ -123,12 +143,13 @@ class Problem(Posed):
         """(min, max) of each variable, as SciPy takes them."""
         return [variable.bounds for variable in self.variables.values()]
 
-    def solve(self, variables: Mapping[str, Any] | None = None, *, at: float | None = None) -> Design:
+    def solve(self, variables: Mapping[str, Any] | None = None, *, at: float | None = None, seed: int = 0) -> Design:
         """One design's cost, terms, measures and constraints.
 
         Args:
             variables: Their values by name. One that is not given is at its `current`.
             at: The time at which to take the measures. By default they are those of the steady state.
+            seed: Of the random numbers, if the design is simulated. The result then has `intervals`.
 
         Example:
             >>> import optq
@@ -137,26 +158,7 @@ class Problem(Posed):
         """
         with at_key("at"):
             at = Kind.of(NonNegative | None).read(at)
-        values = read_values(self, variables)
-        with np.errstate(all="ignore"):
-            scope = Scope(self.definition, values, at)
-            found = assess(scope)
-            measures = _all_measures(scope, has_terms=bool(found.terms))
-        if scope.steady_instead:
-            notice(f"The model has {', '.join(scope.steady_instead)} only in the steady state, so that value is used.")
-        tell_of_approximation(scope.method)
-        slack = self.definition.slack(found.excess)
-        return Design(
-            variables=values,
-            cost=float(found.cost),
-            terms={name: float(term) for name, term in found.terms.items()},
-            measures={name: float(value) for name, value in measures.items()},
-            constraints=slack,
-            feasible=all(room >= 0 for room in slack.values()),
-            goal=self.definition.goal,
-            defaults=self.definition.left_at_default(),
-            method=str(scope.method or ""),
-        )
+        return solved(self.definition, read_values(self, variables), at, replace(self.definition.sampling, seed=seed))
 
     def model_at(self, variables: Mapping[str, Any] | None = None) -> Model:
         """The model with its parameters set for one design.
@@ -170,7 +172,7 @@ class Problem(Posed):
             {'wait': 0.5}
         """
         with np.errstate(all="ignore"):
-            return Scope(self.definition, read_values(self, variables)).model
+            return Scope(self.definition, read_values(self, variables), sampling=self.definition.sampling).model
 
     def updated(self, values: Mapping[str, Any]) -> Self:
         """A copy with constants or parameters changed, or variables fixed.
@@ -275,7 +277,10 @@ def _defined(model: Any, given: Mapping[str, Any], mistakes: Mistakes) -> Defini
     with at_key("model"):
         kind = model_class(model)
         defaults = defaults_of(model, kind)
-    return Definition(kind, defaults, sections, mistakes, goal)
+    sampling = AUTOMATIC
+    with mistakes.at():
+        sampling = Sampling.build({key: given[key] for key in ("method", "precision") if given.get(key) is not None})
+    return Definition(kind, defaults, sections, mistakes, goal, sampling)
 
 
 def _section(name: str, given: Any) -> Any:
@@ -286,17 +291,3 @@ def _section(name: str, given: Any) -> Any:
     if len(given) > limits.FORMULAS:
         raise InputError(f"has {len(given):,} entries, and the limit is {limits.FORMULAS:,}.", str(name))
     return given
-
-
-def _all_measures(scope: Scope, has_terms: bool) -> dict[str, Any]:
-    """Those that the formulas used, and as far as they can be had, all the others."""
-    used = dict(scope.used)
-    try:
-        if scope.when.is_steady:
-            require_stable(scope.model)
-        return all_numbers(scope.view()) | used
-    except (AccuracyError, UnstableError) as error:
-        if not has_terms:
-            raise
-        notice(f"Only the measures that the study names are given. {error}")
-        return used

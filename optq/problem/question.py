@@ -9,11 +9,12 @@ import numpy as np
 from optq.errors import AccuracyError, InputError, Mistake, UnstableError, shown
 from optq.markov.states.explore import counting_states
 from optq.measures import Method
-from optq.problem.assessment import Assessment, assess, compared
+from optq.problem.assessment import Answers, Assessment, answers_of, assess, compared
 from optq.problem.definition import Definition
 from optq.problem.formula import Formula
 from optq.problem.outcomes import Layout
 from optq.problem.scope import Scope
+from optq.sampling import NUMERICAL, Sampling
 from optq.tracing.introspection.stand_ins import standing_in
 from optq.tracing.introspection.surroundings import Surroundings
 from optq.tracing.symbol import Graph, Number, Untraceable
@@ -42,6 +43,12 @@ class Evaluation(NamedTuple):
     error: InputError | None
     method: Method | None
     states: int
+    answers: Answers | None = None  # with their errors, if the design might have been simulated
+    load: float = 0.0
+
+    @property
+    def is_simulated(self) -> bool:
+        return bool(self.method and self.method.is_simulated)
 
 
 class Question:
@@ -86,14 +93,20 @@ class Question:
                 return Trace(graph, None, graph.refusal or failure, {}, None, tally.states)
         return Trace(graph, assessment, None, scope.used, scope.method, tally.states)
 
-    def on_floats(self, design: np.ndarray) -> Evaluation:
+    def on_floats(self, design: np.ndarray, sampling: Sampling = NUMERICAL) -> Evaluation:
         values, scope = self.definition.values_of(design), None
         error = None
         with counting_states() as tally, np.errstate(all="ignore"):
             try:
-                scope = self._scope(values)
+                scope = self._scope(values, sampling)
                 found = assess(scope, self.extras)
-                return Evaluation(self.layout.column(found), found.terms, scope.used, None, scope.method, tally.states)
+                if scope.forget_simulated():
+                    found = assess(scope, self.extras)
+                answers = None if sampling is NUMERICAL else answers_of(scope, self.extras)
+                column = self.layout.column(found)
+                return Evaluation(
+                    column, found.terms, scope.used, None, scope.method, tally.states, answers, found.load
+                )
             except UnstableError as unstable:
                 column = self.layout.unstable(unstable.excess)
             except AccuracyError:
@@ -104,8 +117,8 @@ class Question:
                 error = None if ruled_out else at_design(refusal, values)
         return Evaluation(column, {}, {}, error, None, tally.states)
 
-    def _scope(self, values: dict[str, Any]) -> Scope:
-        return Scope(self.definition, values, values[self.clock] if self.clock else None)
+    def _scope(self, values: dict[str, Any], sampling: Sampling = NUMERICAL) -> Scope:
+        return Scope(self.definition, values, values[self.clock] if self.clock else None, sampling=sampling)
 
     def _ruled_out(self, scope: Scope) -> list[float] | None:
         """A constraint on the inputs alone may be there to rule out exactly the designs that make no sense."""

@@ -3,15 +3,16 @@
 A `Scope` first evaluates the constants and parameters. It builds the model when a measure is first asked for.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from optq.answer import Answer
 from optq.errors import InputError, Mistakes, at_key, shown, suggest, user_code
 from optq.measures import Key, Measures, Method
-from optq.model import Model, load_of, require_stable, set_sampling, view
+from optq.model import Model, load_of, require_stable, set_sampling, sources_of, view
 from optq.problem import averages
 from optq.problem.definition import Definition
 from optq.problem.formula import OPERATORS, Formula, Node
@@ -28,7 +29,7 @@ from optq.problem.functions import (
 from optq.problem.inputs import filled
 from optq.problem.parts import part_of
 from optq.problem.rare_rewards import is_earned_somewhere
-from optq.sampling import NUMERICAL
+from optq.sampling import NUMERICAL, Sampling
 from optq.tracing.cancellation import kept_linear
 from optq.tracing.symbol import Number, Symbol, graph_of, holds
 
@@ -56,10 +57,15 @@ STEADY = When()
 
 class Scope:
     def __init__(
-        self, definition: Definition, variables: Mapping[str, Any], at: Number = None, checks_stability: bool = True
+        self,
+        definition: Definition,
+        variables: Mapping[str, Any],
+        at: Number = None,
+        checks_stability: bool = True,
+        sampling: Sampling = NUMERICAL,
     ) -> None:
         """`at` is the time at which measures are taken, where a formula does not say."""
-        self.definition, self.when = definition, When(at)
+        self.definition, self.when, self.sampling = definition, When(at), sampling
         if definition.vectors:
             variables = definition.by_name(variables)
             variables |= {name: tuple(variables[name]) for name in definition.vectors if name in variables}
@@ -96,7 +102,7 @@ class Scope:
                 section = definition.section.get(key.split(".")[0], "parameters")
                 mistakes.add(f"{section}.{key}" if key else "model", text)
             raise InputError(mistakes) from None
-        set_sampling(model, NUMERICAL)
+        set_sampling(model, self.sampling)
         for name in self._from_class_body:
             _require_class_value(model, name)
         return model
@@ -125,7 +131,32 @@ class Scope:
     def method(self) -> Method | None:
         """The least exact of the methods that were chosen so far."""
         methods = filter(None, (measures.method for measures in self._views.values()))
-        return max(methods, key=lambda method: (not method.is_exact, method.error), default=None)
+        return max(methods, key=lambda method: (method.is_simulated, not method.is_exact, method.error), default=None)
+
+    def answer(self, compute: Callable[[], Number]) -> Answer:
+        """For a number that `compute` makes from this scope, with the error that it inherits from the measures."""
+
+        def afresh() -> Number:
+            kept = self.used, self._views
+            self.used, self._views = {}, {}
+            try:
+                return compute()
+            finally:
+                self.used, self._views = kept
+
+        return sources_of(self.model).inherited(compute(), afresh, "the problem's formulas")
+
+    def asked_for(self, label: str) -> tuple[Key, When]:
+        """The key and the time of a measure, from its name in a result."""
+        own = {STEADY.label(key): (key, when) for key, when in self.asked.values() if when is self.when}
+        return own.get(label) or self.asked.get(label) or (label, self.when)
+
+    def forget_simulated(self) -> bool:
+        """So that they are read again, all from a simulation of one length. Gives whether there were any."""
+        if self.sampling.effort is not None or not sources_of(self.model).forget_simulated():
+            return False
+        self._views = {}
+        return True
 
     def lookup(self, name: str, when: When | None = None) -> Any:
         if name in self.values:

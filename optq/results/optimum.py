@@ -9,8 +9,11 @@ from optq.results.design import Design
 from optq.results.evidence import Evidence
 from optq.results.goal import Goal
 from optq.results.proof import Proof
+from optq.results.selection import Selection
 from optq.results.words import in_words
-from optq.table import Table, cell, settings
+from optq.table import Simulated, Table, cell
+
+SIMULATED_DIGITS = 4  # of a variable that was chosen on a simulation
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -28,6 +31,7 @@ class Result(Design):
     verdict: str = dataclasses.field(default="", kw_only=True)  # the model's own words for the decision
     bound: float | None = dataclasses.field(default=None, kw_only=True)  # no feasible design costs less
     proof: Proof | None = dataclasses.field(default=None, kw_only=True)
+    selection: Selection | None = dataclasses.field(default=None, kw_only=True)  # if the search ran on a simulation
 
     @property
     def curve(self) -> np.ndarray:
@@ -50,11 +54,13 @@ class Result(Design):
             columns = [*self.variables, str(self.goal), self.goal.either("extra", "less by")]
             title = "Runners-up" if self.evidence.enumerated else "Runners-up among those tried"
             tables.append(Table(title, columns, rows, name="Runners-up"))
-        return tables
+        return tables + (self.selection.tables(self.goal) if self.selection else [])
 
     def notes(self) -> list[str]:
         said = [*self.warnings, *super().notes()]
         of_proof = self.proof.sentences(self.bound, self.goal) if self.proof else []
+        if self.selection:
+            said += self.selection.sentences(self.goal)
         if self.evidence is None:
             return said + of_proof
         if self.proof and self.proof.closed:
@@ -64,11 +70,13 @@ class Result(Design):
     def _decision(self) -> str:
         if self.verdict:
             return self.verdict
-        total = cell(self.goal.signed(self.cost), 9)
+        total = cell(self.total, 9)
+        noun = f"simulated total {self.goal}" if "cost" in self.intervals else f"total {self.goal}"
         if not self.variables:
-            return f"The total {self.goal} is {total}."
-        choices = [settings({name: value}) for name, value in self.variables.items()]
-        return f"Choose {in_words(choices)}, for a total {self.goal} of {total}."
+            return f"The {noun} is {total}."
+        digits = SIMULATED_DIGITS if self.selection else 6
+        choices = [f"{name} = {cell(value, digits)}" for name, value in self.variables.items()]
+        return f"Choose {in_words(choices)}, for a {noun} of {total}."
 
 
 def _against_today(current: dict[str, Any], goal: Goal) -> str:
@@ -76,7 +84,11 @@ def _against_today(current: dict[str, Any], goal: Goal) -> str:
     if saving is None:
         return f"Today's design has no finite {goal}: it is unstable or invalid."
     amount = cell(abs(saving), 4)
-    if today:
+    if "half_widths" in current:
+        widths = current["half_widths"]
+        amount = cell(Simulated(abs(saving), widths["saving"]))
+        today = Simulated(today, widths["today"]) if widths["today"] else today
+    elif today:
         amount += f" ({abs(saving / today):.1%})"
     if saving >= 0:
         change = f"{goal.saves} {amount} against"

@@ -10,6 +10,7 @@ from optq.table import cell, settings
 
 DIGITS = 9  # as in the headline's cost
 NOT_FOR_POLICIES = "a proof covers designs with one value for each variable, and not policies by state"
+NOT_FOR_SIMULATIONS = "the search ran on a simulation, which gives intervals and no bounds"
 
 Ending = Literal["closed", "budget", "interrupted", "stuck", "impossible"]
 

@@ -84,11 +84,18 @@ def _as_profit(value: Any) -> Any:
         return value
     turned = {}
     for key, item in value.items():
-        if _HOLDS_A_COST.fullmatch(key):
+        if key == "intervals" and isinstance(item, dict):
+            turned[key] = dict(map(_interval_of_profit, item.items()))
+        elif _HOLDS_A_COST.fullmatch(key):
             turned[key.replace("cost", "profit")] = _negated(item, is_interval=key == "cost")
         else:
             turned[key] = item if key in _USERS_OWN_KEYS else _as_profit(item)
     return turned
+
+
+def _interval_of_profit(entry: tuple[str, Any]) -> tuple[str, Any]:
+    name, ends = entry
+    return ("profit", [_negated(end, False) for end in reversed(ends)]) if name == "cost" else entry
 
 
 def _negated(cost: Any, is_interval: bool) -> Any:

@@ -107,7 +107,7 @@ class Results(Presented):
         names = list(dict.fromkeys(name for case in self.scenarios.values() for name in case.best.variables))
         rows = []
         for name, case in self.scenarios.items():
-            total = None if case.failure else self.goal.signed(case.best.cost)
+            total = None if case.failure else case.best.total
             rows.append([name, total, *map(case.best.variables.get, names), case.remark()])
         return Table("Scenarios", ["scenario", str(self.goal), *names, "remark"], rows, 7)
 

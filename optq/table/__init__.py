@@ -9,9 +9,33 @@ from typing import Any, NamedTuple
 
 from optq.table import latex
 from optq.table.latex import as_latex
-from optq.table.text import Starred, aligned, as_html, cell, file_names, is_missing, printable, settings, written
+from optq.table.text import (
+    Simulated,
+    Starred,
+    aligned,
+    as_html,
+    cell,
+    file_names,
+    is_missing,
+    printable,
+    settings,
+    within,
+    written,
+)
 
-__all__ = ["Group", "Presented", "Table", "aligned", "cell", "file_names", "printable", "settings", "written"]
+__all__ = [
+    "Group",
+    "Presented",
+    "Simulated",
+    "Table",
+    "aligned",
+    "cell",
+    "file_names",
+    "printable",
+    "settings",
+    "within",
+    "written",
+]
 
 _STARTS_A_FORMULA = ("=", "+", "-", "@")  # in a spreadsheet
 

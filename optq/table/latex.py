@@ -85,6 +85,8 @@ def _character(letter: str) -> str | None:
 
 def number(text: str) -> str:
     """A number as `cell` wrote it, with a true minus and a power of ten."""
+    if " ± " in text:
+        return r"${}\pm{}$".join(map(number, text.split(" ± ")))
     digits = text.removesuffix("*")
     if not digits[-1:].isdigit():
         return as_latex(text)

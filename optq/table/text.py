@@ -32,6 +32,29 @@ class Starred(float):
     """A number that a table prints with an asterisk, for a note to explain."""
 
 
+class Simulated(float):
+    """A number with the half-width of its interval, which a table prints to the digits that it has: 12.3 ± 0.4."""
+
+    half_width: float
+
+    def __new__(cls, value: float, half_width: float = 0.0) -> Self:
+        number = super().__new__(cls, value)
+        number.half_width = half_width
+        return number
+
+
+class StarredSimulated(Simulated, Starred):
+    """Both."""
+
+
+def within(value: Any, interval: Sequence[float] | None) -> Any:
+    """The value as a table should print it, if it has an interval."""
+    if interval is None or is_missing(value) or is_missing(interval[0]):
+        return value
+    low, high = interval
+    return Simulated(value, max(value - low, high - value))
+
+
 def printable(text: str) -> str:
     """Without the control characters that could steer a terminal."""
     return _CONTROLS.sub(" ", text)
@@ -58,6 +81,8 @@ def cell(value: Any, digits: int | str = 6) -> str:
         return "yes" if value else "no"
     if isinstance(value, Marked):
         return value
+    if isinstance(value, Simulated):
+        return _with_half_width(float(value), value.half_width) + "*" * isinstance(value, Starred)
     if isinstance(value, Starred):
         return cell(float(value), digits) + "*"
     if isinstance(value, list) and all(isinstance(item, int | float) for item in value):
@@ -78,6 +103,19 @@ def _vector(numbers: list[float], digits: int | str) -> str:
     if len(items) <= WHOLE_VECTOR or len(", ".join(items)) <= VECTOR_WIDTH:
         return f"[{', '.join(items)}]"
     return f"[{', '.join(items[:3])}, …, {items[-1]}] ({len(items):,} numbers)"
+
+
+def _with_half_width(value: float, half_width: float) -> str:
+    """The half-width is rounded up to one digit, or to two if the first is 1 or 2. The value ends at the same place."""
+    if not (0 < half_width < math.inf and math.isfinite(value)):
+        return f"{cell(value)} ± {cell(float(half_width))}"
+    place = _magnitude(half_width / 3)
+    half_width = math.ceil(half_width / 10.0**place - 1e-9) * 10.0**place
+    if abs(place) > MOST_DECIMALS:
+        digits = max(_magnitude(value) - place, 0) if value else 0
+        return f"{value:.{digits}e} ± {half_width:.2g}"
+    decimals = max(-place, 0)
+    return f"{round(value, -place) + 0.0:.{decimals}f} ± {half_width:.{decimals}f}"
 
 
 def aligned(largest: float, digits: int = 9) -> str:

@@ -1,0 +1,171 @@
+"""Local search on a noisy cost, by response surfaces (Box and Wilson, 1951) within a trust region.
+
+A step simulates a spread of designs around its centre, fits a quadratic to the cost and to each constraint by least
+squares, and moves to the optimum of those fits within the region. The fit averages the noise, where a finite difference
+would magnify it. The region shrinks only along the variables whose effect stands well above the fit's residuals.
+"""
+
+import itertools
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+
+from optq.optimizers.objective import ProblemObjective
+from optq.optimizers.simulated.objective import SimulatedObjective, Trial
+
+MANY_VALUES = 25  # an integer with more is treated as a real, since a step of 1 would be lost in the noise
+WIDEST, OF_ITS_VALUE = 0.15, 0.3  # a first radius is at most these shares of a variable's range, and of its value
+NARROWEST = 1e-4
+SHRINK, GROW = 0.6, 1.5
+AT_THE_EDGE = 0.98  # of a radius
+CLEAR = 8  # an effect of so many residual standard deviations stands well above the noise
+WORSE = 3  # a design that is dearer by so many is rejected
+RIDGE = 1e-3  # on the products of variables, of which there may be more than designs
+POINTS_OF_AN_AXIS = 5
+CORRECTIONS, OVERSHOOT = 3, 1.3  # for a step that misses a constraint
+
+
+class Region(NamedTuple):
+    """`radii` are along `smooth_axes`. `safer` are points like the centre, but further inside the constraints."""
+
+    centre: Trial
+    radii: np.ndarray
+    is_settled: bool = False
+    safer: tuple[np.ndarray, ...] = ()
+
+
+def smooth_axes(objective: ProblemObjective) -> np.ndarray:
+    variables = objective.cube.variables
+    return np.flatnonzero([not variable.choices and variable.count > MANY_VALUES for variable in variables])
+
+
+def region_around(objective: ProblemObjective, centre: Trial) -> Region:
+    radii = []
+    for axis in smooth_axes(objective):
+        variable, place = objective.cube.variables[axis], centre.point[axis : axis + 1]
+        low, high = variable.bounds
+        by_value = OF_ITS_VALUE * variable.from_unit(place)[0] / (high - low)
+        has_scale = low > 0 and variable.scale == "linear"
+        radii.append(min(WIDEST, by_value) if has_scale else WIDEST)
+    return Region(centre, np.array(radii))
+
+
+def refined(objective: SimulatedObjective, region: Region, steps: int) -> Region:
+    """Takes `steps` steps that end inside their region, and up to as many more that go to its edge."""
+    [centre] = objective.tried(region.centre.point[None])
+    region, settled = region._replace(centre=centre), 0
+    for _ in range(2 * steps + 1 if len(region.radii) else 0):
+        region = _step(objective, region)
+        settled += region.is_settled
+        if settled == steps:
+            break
+    return region
+
+
+def _step(objective: SimulatedObjective, region: Region) -> Region:
+    axes = smooth_axes(objective)
+    radii = np.maximum(region.radii, np.maximum(1.5 * objective.cells[axes], NARROWEST))
+    box = _Box(objective, region.centre.point, axes, radii)
+    trials = [region.centre, *objective.tried(box.points(_spread(len(axes), objective.rng)))]
+    best = min(trials, key=lambda trial: trial.score)
+    usable = [trial for trial in trials if trial.has_numbers]
+    if len(usable) < 2 * len(axes) + 2:  # most of the region is unstable
+        return Region(best, radii * (SHRINK if best is region.centre else 1))
+    fit = _Fit(box.places(usable), usable, ~objective.equalities)
+    start = box.places([best])[0]
+    aim = fit.allowance
+    for _ in range(CORRECTIONS + 1):
+        place = fit.optimum(aim, start)
+        [found] = objective.tried(box.points(place[None]))
+        missed = (found.excess + found.margins)[~objective.equalities]
+        if found.is_feasible or not found.has_numbers or (fit(place)[1:] + aim > 1e-6 * fit.sizes[1:]).any():
+            break
+        aim = aim + OVERSHOOT * np.maximum(missed, 0)
+    if found.score > best.score + WORSE * fit.noise[0]:
+        return Region(best, radii * SHRINK)
+    safer = tuple(box.points(fit.optimum(aim + more * fit.margins, place)[None])[0] for more in (1, 3))
+    is_held = box.holds_back(place)
+    binding = np.append(True, fit(place)[1:] + aim > -0.01 * fit.sizes[1:])
+    is_clear = (fit.effects[:, binding] > CLEAR * fit.noise[binding]).any(axis=1)
+    factors = np.where(is_clear, np.where(is_held, GROW, SHRINK), 1.0)
+    return Region(found, np.minimum(radii * factors, 2 * WIDEST), not (is_held & is_clear).any(), safer)
+
+
+def _spread(dimension: int, rng: np.random.Generator) -> np.ndarray:
+    """Places in [−1, 1]^d: the ends of each axis, and pairs of opposite points near the corners."""
+    if dimension == 1:
+        return np.array([[-1], [-0.5], [0.5], [1]])
+    coefficients = (dimension + 1) * (dimension + 2) // 2
+    count = min(coefficients + dimension + 2, POINTS_OF_AN_AXIS * dimension) - 2 * dimension
+    shape = ((count + 1) // 2, dimension)
+    corners = rng.choice([-1, 1], shape) * rng.uniform(0.5, 1, shape)
+    return np.vstack((np.eye(dimension), -np.eye(dimension), corners, -corners))
+
+
+class _Box:
+    """The part of a region that lies in the unit cube. A *place* in it has coordinates from −1 to 1."""
+
+    def __init__(self, objective: ProblemObjective, centre: np.ndarray, axes: np.ndarray, radii: np.ndarray) -> None:
+        self._cube, self._centre, self._axes = objective.cube, centre, axes
+        self._low, self._high = np.maximum(centre[axes] - radii, 0), np.minimum(centre[axes] + radii, 1)
+
+    def points(self, places: np.ndarray) -> np.ndarray:
+        points = np.tile(self._centre, (len(places), 1))
+        points[:, self._axes] = self._low + (self._high - self._low) * (places + 1) / 2
+        return points
+
+    def places(self, trials: list[Trial]) -> np.ndarray:
+        rounded = self._cube.points(self._cube.designs(np.array([trial.point for trial in trials])))
+        return 2 * (rounded[:, self._axes] - self._low) / (self._high - self._low) - 1
+
+    def holds_back(self, place: np.ndarray) -> np.ndarray:
+        """The axes on which a place is at the region's edge, and not at a variable's bound."""
+        return ((place < -AT_THE_EDGE) & (self._low > 0)) | ((place > AT_THE_EDGE) & (self._high < 1))
+
+
+class _Fit:
+    """Quadratics for the cost, and then for the excess of each inequality."""
+
+    def __init__(self, places: np.ndarray, trials: list[Trial], inequalities: np.ndarray) -> None:
+        count, dimension = places.shape
+        self._pairs = np.array(list(itertools.combinations(range(dimension), 2)), int).reshape(-1, 2).T
+        values = np.array([[trial.cost, *trial.excess[inequalities]] for trial in trials])
+        terms = self._terms(places)
+        penalty = np.diag(np.where(np.arange(terms.shape[1]) > 2 * dimension, RIDGE, 1e-12))
+        solver = np.linalg.solve(terms.T @ terms + penalty, terms.T)
+        self._coefficients = solver @ values
+        freedom = max(count - np.trace(terms @ solver), 0.01)
+        self.noise = np.sqrt(((values - terms @ self._coefficients) ** 2).sum(axis=0) / freedom)
+        self.sizes = np.maximum(np.ptp(values, axis=0), 1e-300)
+        self.margins = np.median([trial.margins[inequalities] for trial in trials], axis=0)
+        self.allowance = self.margins + 1e-6 * self.sizes[1:]
+        slopes, bends = np.split(np.abs(self._coefficients[1 : 2 * dimension + 1]), 2)
+        self.effects = slopes + bends
+
+    def __call__(self, place: np.ndarray) -> np.ndarray:
+        return self._terms(place[None])[0] @ self._coefficients
+
+    def optimum(self, allowance: np.ndarray, start: np.ndarray) -> np.ndarray:
+        """The cheapest place at which each inequality holds by its allowance, or the one that misses by least."""
+        from scipy.optimize import minimize
+
+        def room(place: np.ndarray) -> np.ndarray:
+            return -(self(place)[1:] + allowance) / self.sizes[1:]
+
+        movable = self.sizes[1:] > 1e-12 * np.abs(self._coefficients[0, 1:])  # SLSQP fails on any others
+        constraints = [{"type": "ineq", "fun": lambda place: room(place)[movable]}] if movable.any() else []
+        options = {"method": "SLSQP", "bounds": [(-1, 1)] * len(start), "tol": 1e-9}
+        start, base = start.clip(-1, 1), self._coefficients[0, 0]
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            found = minimize(
+                lambda place: (self(place)[0] - base) / self.sizes[0], start, constraints=constraints, **options
+            )
+            if not (room(found.x)[movable] > -1e-6).all():
+                found = minimize(lambda place: np.maximum(-room(place)[movable], 0).sum(), start, **options)
+        return found.x.clip(-1, 1)
+
+    def _terms(self, places: np.ndarray) -> np.ndarray:
+        first, second = self._pairs
+        return np.hstack((np.ones((len(places), 1)), places, places**2, places[:, first] * places[:, second]))
