@@ -5,7 +5,16 @@ from typing import Any
 import click
 
 import optq
-from optq.cli.options import STUDY_FILE, Texts, json_option, read_settings, set_option, study_argument
+from optq.cli.options import (
+    STUDY_FILE,
+    Texts,
+    json_option,
+    method_option,
+    precision_option,
+    read_settings,
+    set_option,
+    study_argument,
+)
 from optq.cli.output import omit_notice_of_defaults, printable, show, show_json
 from optq.errors import InfeasibleError, InputError
 
@@ -21,6 +30,8 @@ NOT_OPTIONS = {"problem", "optimizer", "evaluations", "seed", "prove", "gap"}
 @click.option("--option", "options", multiple=True, metavar="NAME=VALUE", help="One of the optimizer's. Repeatable.")
 @click.option("--prove", is_flag=True, help="Also give a bound that no design beats. Ctrl-C gives the bound so far.")
 @click.option("--gap", type=float, metavar="SHARE", help="How close the bound must come. 1e-3 by default.")
+@method_option
+@precision_option
 @set_option
 @json_option
 def optimize(
@@ -31,6 +42,8 @@ def optimize(
     options: Texts,
     prove: bool,
     gap: float | None,
+    method: str | None,
+    precision: float | None,
     settings: Texts,
     as_json: bool,
 ) -> None:
@@ -38,7 +51,7 @@ def optimize(
     from optq.results.stored import public
 
     omit_notice_of_defaults()
-    loaded = optq.load_study(study, read_settings(settings))
+    loaded = optq.load_study(study, read_settings(settings), method=method, precision=precision)
     own_options = read_settings(options, "--option")
     clashes = own_options.keys() & NOT_OPTIONS
     if clashes:

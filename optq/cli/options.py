@@ -27,6 +27,10 @@ workers_option = click.option(
 scheduler_option = click.option("--scheduler", metavar="ADDRESS", help="A Dask scheduler.")
 runs_option = click.option("--runs", type=int, metavar="N", help=_BUDGET)
 evaluations_option = click.option("--evaluations", type=int, metavar="N", help=_BUDGET)
+method_option = click.option("--method", metavar="NAME", help="auto, numerical or simulation. In place of the study's.")
+precision_option = click.option(
+    "--precision", type=float, metavar="SHARE", help="The half-width at which a simulation aims. 0.01 by default."
+)
 
 
 def path(text: str) -> Path:
@@ -59,8 +63,8 @@ def read_settings(given: Texts, flag: str = "--set") -> dict[str, Any]:
     return settings
 
 
-def read_problem(study: str, settings: Texts) -> "Problem":
+def read_problem(study: str, settings: Texts, method: str | None = None, precision: float | None = None) -> "Problem":
     """The problem of a study or of a bare model, with `--set` applied."""
     from optq.study.study import load_design
 
-    return load_design(study, read_settings(settings))
+    return load_design(study, read_settings(settings), method, precision)

@@ -17,6 +17,8 @@ from optq.cli.output import progress_display, show, show_json
 @options.scheduler_option
 @options.runs_option
 @options.evaluations_option
+@options.method_option
+@options.precision_option
 @options.set_option
 @options.json_option
 def run(
@@ -26,6 +28,8 @@ def run(
     scheduler: str | None,
     runs: int | None,
     evaluations: int | None,
+    method: str | None,
+    precision: float | None,
     settings: options.Texts,
     as_json: bool,
 ) -> None:
@@ -34,7 +38,7 @@ def run(
     from optq.study.folder import Folder
     from optq.study.forks import forking
 
-    loaded = optq.load_study(study, options.read_settings(settings))
+    loaded = optq.load_study(study, options.read_settings(settings), method=method, precision=precision)
     cores = nullcontext() if workers == 1 else forking(meanwhile=warm_up)
     try:
         with Folder(out or Path("results", loaded.name)) as folder, progress_display() as progress, cores:

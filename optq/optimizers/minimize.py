@@ -20,7 +20,7 @@ from optq.optimizers.proven import Gap, proven
 from optq.optimizers.registry import Evaluations, find_optimizer
 from optq.optimizers.runs import objective_for, records, search
 from optq.optimizers.simulated.objective import SimulatedObjective
-from optq.optimizers.simulated.search import NeedsSimulation, choose, watch_for_refusals
+from optq.optimizers.simulated.search import NeedsSimulation, choose, standings, watch_for_refusals
 from optq.optimizers.stages.optimality import is_switch
 from optq.parameters import read_arguments
 from optq.policy.actions import by_state
@@ -68,7 +68,8 @@ def minimize(
             object with `search(objective)`. The default, "auto", enumerates the integers, searches the real
             variables globally, and refines them with SLSQP.
         evaluations: The most designs to evaluate. By default 3,000, and for "auto" 500,000, which stops when it is
-            done. On a simulated cost, 600 and 5,000. With `prove`, it also limits the boxes that branch and bound examines.
+            done. On a simulated cost, 600 and 5,000. With `prove`, it also limits the boxes that branch and bound
+            examines.
         seed: Of the random numbers. The same seed gives the same result.
         prove: Whether to prove a `bound` that no feasible design can beat.
         gap: How close that bound should come, as a share of the cost; 0.001 by default. Giving it implies `prove`.
@@ -181,9 +182,16 @@ def design_of(problem: Problem, variables: Mapping[str, Any] | None, seed: int) 
 
 def cheapest(problem: Problem, seed: int) -> tuple[np.ndarray, bool]:
     """The design that `auto` finds, and whether it is feasible. It skips the full result, for repeated searches."""
-    objective = objective_for(problem, "auto", AUTO_EVALUATIONS, seed, [1])
-    search(objective, "auto", SimpleNamespace(search=partial(Auto(starts=QUICK_STARTS).search, priced=False)))
-    return objective.best_designs[0], bool(objective.best_scores[0] < VIOLATED)
+    if not problem.definition.is_simulated:
+        with suppress(NeedsSimulation):
+            objective = objective_for(problem, "auto", AUTO_EVALUATIONS, seed, [1])
+            watch_for_refusals(objective)
+            search(objective, "auto", SimpleNamespace(search=partial(Auto(starts=QUICK_STARTS).search, priced=False)))
+            return objective.best_designs[0], bool(objective.best_scores[0] < VIOLATED)
+    simulated = _simulated_objective(problem, "auto", AUTO_SIMULATIONS, seed)
+    search(simulated, "auto", Auto())
+    winner, *_ = standings(simulated)
+    return winner.design, winner.is_feasible
 
 
 def best_of(problem: Problem, label: str, algorithm: Any, budget: int, seed: int, may_simulate: bool = False) -> Result:
@@ -320,8 +328,7 @@ def _bound(problem: Problem, name: str, kind: str) -> float:
 
 def _at_bounds(problem: Problem, design: np.ndarray) -> dict[str, str]:
     """Whether it is the min or the max, for each variable that is on one."""
-    cube, found = objective.cube, {}
-    design = objective.best_designs[0]
+    cube, found = problem.cube, {}
     for column, name, variable in zip(cube.columns, cube.names, cube.variables):
         low, high = variable.bounds
         for kind, bound in (("min", low), ("max", high)):

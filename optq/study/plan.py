@@ -33,6 +33,7 @@ class Plan:
     tradeoff: "TradeoffPlan | None" = None
     text: str = ""
     overrides: dict[str, Any] = dataclasses.field(default_factory=dict)
+    sampling_flags: dict[str, Any] = dataclasses.field(default_factory=dict)  # a method or precision, not the file's
     source: Source | None = None
     labels: dict[str, Label] = dataclasses.field(default_factory=dict)
     uncertainty: "UncertaintyAnalysis | None" = None

@@ -20,7 +20,9 @@ def record_of(study: Plan, budget: Mapping[str, int]) -> Record:
     files = {f"{study.name}.toml": study.text, **dict(study.source.files if study.source else ())}
     files = with_optimizers(files, study.compare_plan.files() if study.compare_plan else {})
     options = [word for name, value in study.overrides.items() for word in ("--set", f"{name}={_toml(value)}")]
-    options += [word for name, value in budget.items() for word in (f"--{name}", str(value))]
+    options += [
+        word for name, value in {**study.sampling_flags, **budget}.items() for word in (f"--{name}", str(value))
+    ]
     now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
     return Record(files, options, {**versions(), "python": platform.python_version()}, now)
 

@@ -25,6 +25,8 @@ class StudyFile:
     title: str = ""
     description: str = ""
     model: str = ""
+    method: Any = None
+    precision: Any = None
     constants: Section = _section()
     parameters: Section = _section()
     variables: Section = _section()

@@ -12,7 +12,9 @@ import numpy as np
 from optq.analysis.compare import Entry
 from optq.errors import OptqError, notice
 from optq.optimizers.runs import Run
+from optq.problem.outcomes import Outcomes
 from optq.problem.problem import Problem
+from optq.problem.simulated import Estimates, is_simulated_at, simulate
 from optq.results.stored import FORMAT, as_json
 from optq.source import Source
 from optq.study.folder import OWN, Folder, digest
@@ -40,13 +42,20 @@ def fingerprint(problem: Problem, source: Source | None) -> str:
     try:
         points = np.random.default_rng(0).random((8, len(problem.cube.names)))
         points[:, [variable.discrete for variable in problem.cube.variables]] = 0.5  # one shape is enough
-        outcomes = problem.evaluator.evaluate(problem.cube.designs(points))
+        outcomes = _quick_outcomes(problem, problem.cube.designs(points))
         costs = [f"{number:.10g}" for number in (*outcomes.cost, *outcomes.excess.ravel())]
     except OptqError:
         costs = []
-    inputs = [definition.goal, definition.sections, definition.defaults]
+    inputs = [definition.goal, definition.sections, definition.defaults, definition.sampling]
     parts = [FORMAT, versions(), model.__qualname__, code, inputs, costs, digests_of(problem)]
     return digest(as_json(parts).encode())
+
+
+def _quick_outcomes(problem: Problem, designs: np.ndarray) -> Outcomes:
+    question = problem.evaluator.question
+    if problem.definition.is_simulated or is_simulated_at(question, designs[0]):
+        return Estimates.of(question, simulate(question, designs, problem.definition.trial_sampling)).outcomes
+    return problem.evaluator.evaluate(designs)
 
 
 def _code_of(module: str) -> str:

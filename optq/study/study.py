@@ -10,6 +10,7 @@ from optq.encoding import read_text
 from optq.errors import InputError, Mistake, Mistakes, at_key, notice
 from optq.problem.problem import Problem, overridden_problem
 from optq.records.times import reading_from
+from optq.sampling import Sampling
 from optq.source import Source, load_member
 from optq.study import labels, records
 from optq.study.finding import find_study, shipped
@@ -64,12 +65,19 @@ class Study(Plan):
         return f"<Study {self.title!r}>"
 
 
-def load_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Study:
+def load_study(
+    path: str | os.PathLike[str],
+    overrides: Mapping[str, Any] | None = None,
+    *,
+    method: str | None = None,
+    precision: float | None = None,
+) -> Study:
     """Reads and checks a study file. A study that names a .py model runs that file.
 
     Args:
         path: The path of a TOML file, or the name of a study that comes with optq.
         overrides: Values by name, which replace constants or parameters, or fix variables, as `--set` does.
+        method, precision: Replace those at the top of the file. They are as for `optq.Problem`.
 
     Returns:
         A study, with `problem`, `scenarios`, `labels` and the method `run`.
@@ -79,26 +87,34 @@ def load_study(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None
         >>> list(study.problem.variables)
         ['service_rate', 'repair_rate', 'maintenance_rate']
     """
-    return _loaded(find_study(path), dict(overrides or {}), whole=True)
+    return _loaded(find_study(path), dict(overrides or {}), _asked(method, precision), whole=True)
 
 
-def _loaded(path: Path, overrides: dict[str, Any], whole: bool) -> Study:
+def _asked(method: str | None, precision: float | None) -> dict[str, Any]:
+    """Those that are given, checked."""
+    given = {name: value for name, value in (("method", method), ("precision", precision)) if value is not None}
+    Sampling.build(given)
+    return given
+
+
+def _loaded(path: Path, overrides: dict[str, Any], sampling: dict[str, Any], whole: bool) -> Study:
     """Unless `whole`, the study gets only its problem."""
     search_path = records.search_path_for(path, overrides)
     with reading_from(search_path):
-        study = _read_study(path, overrides, whole)
-    study.records = search_path.files
+        study = _read_study(path, overrides, sampling, whole)
+    study.records, study.sampling_flags = search_path.files, sampling
     return study
 
 
-def _read_study(path: Path, overrides: dict[str, Any], whole: bool) -> Study:
+def _read_study(path: Path, overrides: dict[str, Any], sampling: dict[str, Any], whole: bool) -> Study:
     text = read_text(path)
     document, mistakes = Document(text, str(path)), Mistakes()
     file = validated(StudyFile, document.data, mistakes)
     study = None
     with mistakes.at():
         model, source = _model(file.model, path.parent)
-        problem = overridden_problem(model, {section: getattr(file, section) for section in SECTIONS}, overrides)
+        given = {key: getattr(file, key) for key in (*SECTIONS, "method", "precision")}
+        problem = overridden_problem(model, given | sampling, overrides)
         title = file.title or path.stem
         study = Study(path.stem, title, file.description, problem, text=text, overrides=overrides, source=source)
     variations = Variations(file, mistakes, path.parent)
@@ -114,18 +130,21 @@ def _read_study(path: Path, overrides: dict[str, Any], whole: bool) -> Study:
     return study
 
 
-def load_design(given: str, overrides: Mapping[str, Any]) -> Problem:
+def load_design(
+    given: str, overrides: Mapping[str, Any], method: str | None = None, precision: float | None = None
+) -> Problem:
     """A study's problem, or else a bare model with its defaults."""
+    sampling = _asked(method, precision)
     names_a_model = given in catalogue.entries("models") or ".py:" in given
     if os.path.isfile(given) or not names_a_model:
         # A design that is set leaves the study's sweeps nothing to choose, which is no mistake of theirs.
-        return _loaded(find_study(given), dict(overrides), whole=not overrides).problem
+        return _loaded(find_study(given), dict(overrides), sampling, whole=not overrides).problem
     model, _ = _model(given, Path())
     if given in shipped():
         notice(f"This is the model {given} with its defaults. For a study, name its .toml file.")
     whole = {name: value for name, value in overrides.items() if "." not in name}
     parts = {name: value for name, value in overrides.items() if "." in name}
-    return overridden_problem(model, {"parameters": whole}, parts)
+    return overridden_problem(model, {"parameters": whole, **sampling}, parts)
 
 
 def _model(reference: str, folder: Path) -> tuple[Any, Source | None]:

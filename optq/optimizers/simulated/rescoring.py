@@ -29,7 +29,7 @@ def fresh_costs(problem: Problem, designs: Sequence[Mapping[str, Any]], seed: in
 
 def scored_afresh(objective: SimulatedObjective, run: Run, seed: int) -> Run:
     """Its curve has the design that it would have chosen at some checkpoints. A gain counts only if it lasted."""
-    chosen = {step: point for step, point in objective.choices_at([share * run.budget for share in CHECKPOINTS])}
+    chosen = dict(objective.choices_at([share * run.budget for share in CHECKPOINTS]))
     final = objective.finalists[0] if objective.finalists else objective.leaders()[0].point
     if not chosen or not np.array_equal(final, chosen[max(chosen)]):
         last_step, last_point = objective.choices[-1]
