@@ -43,6 +43,10 @@ class SparesFeedback(optq.MarkovModel):
             yield failed - 1, optq.Clock("repair", self.repair, chance=self.pass_probability, copies=busy)
             yield failed, optq.Clock("repair", self.repair, chance=1 - self.pass_probability, copies=busy)
 
+    def waiting_line(self, failed: int) -> tuple[int, int]:
+        """A machine that fails its inspection stays with its repairer, so its sojourn is its whole downtime."""
+        return max(failed - self.repairers, 0), min(failed, self.repairers)
+
     def rewards(self, failed: int) -> dict[Any, float]:
         return {
             "p_empty": failed == 0,

@@ -55,6 +55,11 @@ class WearMaintenance(optq.MarkovModel):
         if self.service and n > 0 and mode != "working":
             yield state, optq.Clock("service", self.service, speed=0)
 
+    def waiting_line(self, state: State) -> tuple[int, int]:
+        """Service begins only while the server works. A customer whom a stop interrupts is the next to be served."""
+        in_service = min(state.customers, 1) if state.mode == "working" else 0
+        return state.customers - in_service, in_service
+
     def rewards(self, state: State) -> dict[str, float]:
         n, mode, wear = state
         busy = mode == "working" and n > 0

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from optq.analysis.verify import verify
     from optq.errors import AccuracyError, InfeasibleError, InputError, Notice, OptqError, UnstableError
     from optq.markov.model import DiscreteModel, MarkovModel
-    from optq.markov.process.clock import Clock, Restart
+    from optq.markov.process.clock import Abandon, Clock, Restart
     from optq.model import Model, Stability
     from optq.optimizers.conformance import check_optimizer
     from optq.optimizers.minimize import minimize
@@ -44,7 +44,7 @@ _HOMES = {
     "analysis.uncertainty": "uncertainty",
     "analysis.verify": "verify",
     "errors": "AccuracyError InfeasibleError InputError Notice OptqError UnstableError",
-    "markov.process.clock": "Clock Restart",
+    "markov.process.clock": "Abandon Clock Restart",
     "markov.model": "DiscreteModel MarkovModel",
     "model": "Model Stability",
     "optimizers.conformance": "check_optimizer",
@@ -60,6 +60,7 @@ _HOMES = {
     "times.time": "Time",
 }
 __all__ = [
+    "Abandon",
     "AccuracyError",
     "Clock",
     "Count",

@@ -10,6 +10,7 @@ from optq.model import view
 from optq.parameters import Checked, Field
 from optq.table import Table, written
 from optq.times.time import Time
+from optq.waits import ARGUMENTS
 
 NOUNS = {
     float: "a number",
@@ -50,7 +51,7 @@ def _measure_names(kind: Any, time: float | None) -> list[str]:
         found = view(kind.build({}), time)
     except OptqError:
         return []
-    return [*found, *(f"{family}(n)" for family in sorted(found.families))]
+    return [*found, *(f"{family}({ARGUMENTS.get(family, 'n')})" for family in sorted(found.families))]
 
 
 def _default(field: Field) -> str:

@@ -17,6 +17,7 @@ from optq.markov.reductions.unbounded.reader import Reader
 from optq.markov.solvers.simulation.route import Simulation
 from optq.markov.states.explore import TooManyStates
 from optq.markov.states.rewards import Rewards
+from optq.markov.waits.lumping import TooManyTagged
 from optq.model import Stability
 from optq.sampling import Sampling
 
@@ -53,7 +54,7 @@ class WithSimulation:
         return self._numerical.stability() if self._numerical else None
 
     def answers(self, question: Question) -> Answers:
-        graph = self._process.reading.graph(question.time)
+        graph = self._process.reading.graph(question.numbers)
         if graph and self.is_chosen:
             graph.refuse("is simulated")
         numerical = None if self.is_chosen or self._numerical is None else self._numerical.answers(question)
@@ -93,7 +94,7 @@ class WithSimulation:
         refusal = None
         if numerical:
             found = _or_refusal(numerical, key)
-            if found.kind is not Kind.REFUSED or self._is_beyond_simulation(question):
+            if found.kind is not Kind.REFUSED or self._is_beyond_simulation(question, found):
                 return found
             refusal, passed_over = found.failure, found.passed_over
             passed_over = passed_over or (Obstacle(NUMERICAL, str(refusal)),)
@@ -105,10 +106,10 @@ class WithSimulation:
             found = Answer.failed(AccuracyError(f"{refusal} {found.failure}"))
         return replace(found, passed_over=passed_over)
 
-    def _is_beyond_simulation(self, question: Question) -> bool:
+    def _is_beyond_simulation(self, question: Question, refused: Answer) -> bool:
         """One queue of rates that no truncation holds is all but unstable, or has a reward without a finite mean."""
         is_one_queue = getattr(self._numerical, "is_one_queue", False)
-        return is_one_queue and question.is_steady
+        return is_one_queue and question.is_steady and not isinstance(refused.failure, TooManyTagged)
 
 
 def _or_refusal(answers: Answers, key: Any) -> Answer:

@@ -36,6 +36,7 @@ from optq.markov.states.rewards import Rewards
 from optq.model import FULL_LOAD, Stability
 from optq.refinement import Refinement, Trial, Verdict, refine
 from optq.tracing.symbol import Graph, Number, where
+from optq.waits import Wait
 
 REMEDY = (
     "Ask for other measures or another time, use fewer copies or phases, or give the clocks that matter least "
@@ -94,7 +95,7 @@ class Plan:
         return self._routes
 
     def answers(self, question: Question) -> Answers:
-        graph = self._process.reading.graph(question.time)
+        graph = self._process.reading.graph(question.numbers)
         by_route: Any = cache(lambda route: route.answers(question))
         if graph is None:
             return partial(self._on_floats, question, by_route)
@@ -209,6 +210,7 @@ class _ClocksPlan(Plan):
 
     def __init__(self, clocks: Clocks, exponential: Unbounded | None = None, exact_only: bool = False) -> None:
         self.rewards, self._exponential = clocks.rewards, exponential
+        self._general = clocks.general_names
         exact: list[Reduction] = [routes.PhaseType(clocks)]
         self._in_long_run: list[Reduction] = []
         self._at_a_time: list[Reduction] = []
@@ -237,6 +239,11 @@ class _ClocksPlan(Plan):
         answers = super().answers(question)
 
         def answer(key: Any) -> Answer:
+            if isinstance(key, Wait) and self._general:
+                reason = f"waits are exact only for rates and phase-type times, which {self._general} is not"
+                return Answer.failed(
+                    TooLarge(f"{key} must be simulated: {reason}."), (Obstacle("tagged customer", reason),)
+                )
             is_tested = question.needs_stability(key) and self._exponential and self._exponential.stability()
             return self._load if is_tested and self._load.failure else answers(key)
 

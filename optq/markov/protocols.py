@@ -13,7 +13,7 @@ from optq.markov.states.rewards import Rewards
 from optq.model import Stability
 from optq.tracing.symbol import Number, Symbol
 
-# A key is a reward's, or one of these. Each that is a string can be used only if no reward has its name.
+# A key is a reward's, a `Wait`, or one of these. Each that is a string can be used only if no reward has its name.
 MTTF, RELIABILITY, UNRELIABILITY = "mttf", "reliability", "1 - reliability"
 DISTRIBUTION = None  # the chance of each state, as a dict; only on floats
 LOAD = ("the load",)  # of the stability test
@@ -35,6 +35,12 @@ class Question:
     time: Number = None
     average: bool = False
     step: float | None = None
+    of_wait: Number = None  # the argument of a wait, if it is a symbol; the model itself may then have none
+
+    @property
+    def numbers(self) -> tuple[Number, Number]:
+        """Those that may be symbols."""
+        return self.time, self.of_wait
 
     @property
     def is_steady(self) -> bool:
@@ -44,8 +50,8 @@ class Question:
         return self.is_steady and key not in (MTTF, LOAD) and not isinstance(key, BeforeFailure)
 
     def _identity(self) -> tuple[Any, ...]:
-        time = self.time
-        return (time.graph, time.node, time.factor) if type(time) is Symbol else time, self.average, self.step
+        numbers = ((one.graph, one.node, one.factor) if type(one) is Symbol else one for one in self.numbers)
+        return *numbers, self.average, self.step
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Question) and self._identity() == other._identity()

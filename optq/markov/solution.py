@@ -26,6 +26,7 @@ from optq.model import instability, sampling_of
 from optq.propagation import Sources
 from optq.tracing.cancellation import Combination, Linear, Named, as_mean, with_complement
 from optq.tracing.symbol import Number, Symbol
+from optq.waits import WAITS, Wait
 
 
 class Solution:
@@ -72,11 +73,14 @@ class Solution:
         def compute(key: Any) -> Number:
             """Each mean knows its reward, so that `1 - availability` is solved as a mean of its own."""
             value = self.sources.value_of(answer(key))
+            if self._is_wait(key):
+                return value
             if not is_about_failure(key, rewards):
                 return as_mean(value, Linear(mean_of, Named(key)))
             return with_complement(value, lambda: complement(UNRELIABILITY)) if key == RELIABILITY else value
 
-        means = Measures(names, compute, rewards.families, answer)
+        waits = WAITS if self.process.reading.has_waiting_line and question.is_steady else ()
+        means = Measures(names, compute, [*rewards.families, *waits], answer)
         means.may_be_approximate = self.has_clocks or self.is_simulated
         return means
 
@@ -95,7 +99,20 @@ class Solution:
             chances[state] = chances.get(state, 0.0) + chance
         return replace(answer, value=chances)
 
+    def _is_wait(self, key: Any) -> bool:
+        return self.process.reading.has_waiting_line and isinstance(key, tuple) and key[0] in WAITS
+
     def _answer(self, question: Question, key: Any) -> Answer:
+        if self._is_wait(key):
+            if self.process.in_steps:
+                raise InputError(
+                    "Waits need continuous time: in one step an arrival and a departure may hide each other. Derive "
+                    "the model from optq.MarkovModel, or find the mean wait by Little's law."
+                )
+            key = Wait(*key)
+            question = replace(question, of_wait=key.argument) if type(key.argument) is Symbol else question
+        elif isinstance(key, Wait):  # a numbered reward that has the name of one
+            key = tuple(key)
         if (question, key) in self.sources.answers:
             return self.sources.answers[question, key]
         stability = self.solver.stability() if question.needs_stability(key) else None

@@ -32,6 +32,7 @@ from optq.problem.rare_rewards import is_earned_somewhere
 from optq.sampling import NUMERICAL, Sampling
 from optq.tracing.cancellation import kept_linear
 from optq.tracing.symbol import Number, Symbol, graph_of, holds
+from optq.waits import WAITS, Wait
 
 
 class When(NamedTuple):
@@ -46,7 +47,7 @@ class When(NamedTuple):
 
     def label(self, key: Key) -> str:
         """A measure at this time, as a formula would write it."""
-        name = key if isinstance(key, str) else "{}({})".format(*key)
+        name = str(key) if isinstance(key, str | Wait) else "{}({})".format(*key)
         if self.is_steady:
             return name
         return f"at({name}, {self.at:g})" if self.over is None else f"average({name}, {self.over:g})"
@@ -273,6 +274,8 @@ class Scope:
     def _call(self, name: str, arguments: tuple[Node, ...], when: When) -> Number:
         if name in OF_LISTS:
             return of_lists(name, [self._value(argument, when) for argument in arguments])
+        if name in WAITS:
+            return self._wait(name, arguments, when)
         is_family = self._is_family(name, when)
         if name not in FUNCTIONS and not is_family:
             families = self.view(when).families if self._has_inputs else ()
@@ -290,6 +293,20 @@ class Scope:
             return self._measure((name, int(last)), when)
         return self._over_time(name, arguments[0], last)
 
+    def _wait(self, name: str, arguments: tuple[Node, ...], when: When) -> Number:
+        if not self._has_inputs:
+            raise _measure_in_input(name)
+        if len(arguments) != 1:
+            raise InputError(f"{name}() takes 1 argument, not {len(arguments)}.")
+        if name not in self.view(STEADY).families:
+            raise InputError(
+                f"{name}() needs to know who waits. Give a MarkovModel a method waiting_line(self, state), which "
+                "returns (waiting, in service)."
+            )
+        if when is not self.when and name not in self.view(when).families:
+            raise InputError(f"{name}() is about the long run, and cannot be taken at a time or over a period.")
+        return self._measure(Wait(name, self._number(arguments[0], when)), when)
+
     def _is_family(self, name: str, when: When) -> bool:
         """A model's own numbered measure `gamma(n)` comes before the function."""
         may_be = name not in FUNCTIONS or name == "gamma"
@@ -297,9 +314,7 @@ class Scope:
 
     def _over_time(self, name: str, inner: Node, time: Number) -> Number:
         if not self._has_inputs:
-            raise InputError(
-                f"{name}() gives a measure, and an input cannot depend on one. Use it in [cost] or [constraints]."
-            )
+            raise _measure_in_input(name)
         if not holds((time >= 0) * (time < np.inf)):
             raise InputError(f"The time in {name}() is {shown(time)}. Give a finite time, 0 or more.")
         if name == "reliability":
@@ -338,6 +353,12 @@ class Scope:
             return self._number(formula, when)
         finally:
             self.used, self._views = used, views
+
+
+def _measure_in_input(name: str) -> InputError:
+    return InputError(
+        f"{name}() gives a measure, and an input cannot depend on one. Use it in [cost] or [constraints]."
+    )
 
 
 def _operated(sign: str, left: Number, right: Number) -> Number:

@@ -1,13 +1,36 @@
 """A stochastic process: start states, transitions and rewards. A reduction wraps one process to make a simpler one."""
 
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from optq.markov.states.explore import DRAW
 from optq.tracing.symbol import Number, Symbol
 
 # The next state, and a rate, a `Clock` or a `Restart`.
 Transition = tuple[Any, Any]
+Age = tuple[int, ...]  # the phases of a clock's copies, sorted
+
+
+class Occupancy(NamedTuple):
+    """What `waiting_line` gives."""
+
+    waiting: int
+    in_service: int
+
+    @property
+    def present(self) -> int:
+        return self.waiting + self.in_service
+
+
+class Event(NamedTuple):
+    """A transition, with what it takes to follow one customer through it."""
+
+    target: Any
+    rate: Any
+    gives_up: bool = False  # whether it is an `Abandon`
+    # Where clocks have become phases: the one that rang, and the ages before any copy is started or dropped.
+    rung: str | None = None
+    kept_ages: Mapping[Any, Age] = {}
 
 
 class Process:
@@ -45,6 +68,17 @@ class Process:
 
     def level(self, state: Any) -> Any:
         return self.wrapped.level(self.inner(state))
+
+    def waiting_line(self, state: Any) -> Occupancy:
+        return self.wrapped.waiting_line(self.inner(state))
+
+    def events(self, state: Any) -> list[Event]:
+        """The transitions again, for waits. A process that changes its transitions must change these too."""
+        return self.wrapped.events(state)
+
+    def ages(self, state: Any) -> Mapping[str, Age]:
+        """Of the clocks that have become phases."""
+        return self.wrapped.ages(self.inner(state))
 
     def is_on_edge(self, state: Any) -> bool:
         """Whether a state lies on the edge of a truncation."""

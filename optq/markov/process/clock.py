@@ -92,6 +92,40 @@ class Restart:
         _require_name(self.name, "Restart(rate, name)")
 
 
+@dataclass(frozen=True, eq=False)
+class Abandon:
+    """An ordinary `rate`, at whose transition one of those who wait gives up. Each is as likely to as another.
+
+    It matters only to a model with a `waiting_line`, in which any other fall in the number present ends a service.
+
+    Args:
+        rate: Of the transition, for all who wait together.
+
+    Example:
+        >>> class Desk(optq.MarkovModel):
+        ...     def start(self):
+        ...         return 0
+        ...     def transitions(self, n):
+        ...         yield n + 1, 1.0 * (n < 2)
+        ...         yield n - 1, 1.0 * (n > 0)
+        ...         yield n - 1, optq.Abandon(1.0 * (n == 2))
+        ...     def waiting_line(self, n):
+        ...         return max(n - 1, 0), min(n, 1)
+        >>> round(optq.Problem(Desk, {}, "p_served_within(100)").solve({}).cost, 6)
+        0.75
+    """
+
+    rate: float
+    is_timed: ClassVar[bool] = True
+
+    def __post_init__(self) -> None:
+        if isinstance(self.rate, Clock | Restart | Abandon | Time | dict):
+            raise InputError(
+                f"Abandon() takes a rate, and not {shown(self.rate)}. For a patience of any other distribution than "
+                "the exponential, use the model call_centre."
+            )
+
+
 def _require_name(name: Any, form: str) -> None:
     if not (isinstance(name, str) and name.isidentifier()):
         raise InputError(f"{shown(name)} cannot name a clock. Write {form}, with a name of letters, digits and _.")

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optq.errors import InputError, OptqError, in_user_code, notice, shown, user_code
-from optq.markov.process.base import Process, Transition, is_zero
-from optq.markov.process.clock import Clock, Restart
+from optq.markov.process.base import Age, Event, Occupancy, Process, Transition, is_zero
+from optq.markov.process.clock import Abandon, Clock, Restart
 from optq.markov.process.high_levels import HighLevels
 from optq.markov.process.infinite_batches import InfiniteBatches, as_pairs, is_pair
 from optq.markov.states.explore import BadRate
@@ -41,6 +41,7 @@ class Reading(Process):
         self.reading = self
         self.unbounded = model.defines("level")
         self.in_steps = model._in_steps
+        self.has_waiting_line = callable(getattr(model, "waiting_line", None))  # a parameter may have that name
         self.has_clocks = False
         self.clock_names: set[str] = set()
         self.batches = InfiniteBatches(self._total_level if self.unbounded else None, self._loop_lengths)
@@ -57,7 +58,28 @@ class Reading(Process):
     def is_on_edge(self, state: Any) -> bool:
         return False
 
-    def transitions(self, state: Any) -> list[Transition]:
+    def ages(self, state: Any) -> Mapping[str, Age]:
+        return {}
+
+    def waiting_line(self, state: Any) -> Occupancy:
+        try:
+            given = self.model.waiting_line(state)
+        except Exception as error:
+            raise in_user_code(error, f"waiting_line({shown(state)})") from error
+        if not (is_pair(given) and all(map(_is_count, given))):
+            raise InputError(
+                f"waiting_line({shown(state)}) gave {shown(given)}. Return (waiting, in service), as two whole "
+                "numbers, 0 or more."
+            )
+        return Occupancy(*map(int, given))
+
+    def events(self, state: Any) -> list[Event]:
+        return [
+            Event(target, wait.rate, gives_up=True) if type(wait) is Abandon else Event(target, wait)
+            for target, wait in self.transitions(state, keeps_abandon=True)
+        ]
+
+    def transitions(self, state: Any, keeps_abandon: bool = False) -> list[Transition]:
         try:
             found = self.model.transitions(state)
             pairs = found if type(found) is list else self._listed(state, found)
@@ -65,7 +87,7 @@ class Reading(Process):
             raise
         except Exception as error:
             raise in_user_code(error, f"transitions({shown(state)})") from error
-        return pairs if _are_positive_rates(pairs) else self._checked(state, pairs)
+        return pairs if _are_positive_rates(pairs) else self._checked(state, pairs, keeps_abandon)
 
     @cached_property
     def landmarks(self) -> set[int]:
@@ -97,7 +119,7 @@ class Reading(Process):
             return [*pairs, *remaining]
         return self.batches.finite_part(state, pairs, remaining)
 
-    def _checked(self, state: Any, pairs: list[Any]) -> list[Transition]:
+    def _checked(self, state: Any, pairs: list[Any], keeps_abandon: bool) -> list[Transition]:
         """Without what is no transition at all: a rate of 0, whose target need not make sense, or a diagonal."""
         kept = []
         for pair in pairs:
@@ -106,7 +128,7 @@ class Reading(Process):
             target, wait = pair
             if type(wait) is Clock:
                 is_kept = wait.copies > 0
-            elif type(wait) is Restart:
+            elif type(wait) in (Restart, Abandon):
                 is_kept = _is_possible(state, pair, wait.rate, pairs)
             else:
                 is_kept = not _is_diagonal(state, target, wait) and _is_possible(state, pair, wait, pairs)
@@ -115,7 +137,7 @@ class Reading(Process):
                 if type(wait) in (Clock, Restart):
                     self.has_clocks = True
                     self.clock_names.add(wait.name)
-                kept.append((target, wait))
+                kept.append((target, wait.rate if type(wait) is Abandon and not keeps_abandon else wait))
         if type(state) is int and state == self.starts[0][0]:
             _warn_if_swapped(state, kept)
         return kept
@@ -176,6 +198,10 @@ def _is_rounding(rate: Any, pairs: Sequence[Any]) -> bool:
 
 def _malformed(state: Any, pair: Any, remedy: str) -> InputError:
     return InputError(f"transitions({shown(state)}) gave {shown(pair)}. {remedy}")
+
+
+def _is_count(value: Any) -> bool:
+    return (type(value) is int or (is_number(value) and value < inf and value == np.floor(value))) and bool(value >= 0)
 
 
 def _is_state(value: Any) -> bool:
@@ -258,6 +284,10 @@ class ToldApart(Process):
 
     def transitions(self, state: Typed) -> list[Transition]:
         return self._typed(self.wrapped.transitions(state.state))
+
+    def events(self, state: Typed) -> list[Event]:
+        events = self.wrapped.events(state.state)
+        return [event._replace(target=Typed(type_names(event.target), event.target)) for event in events]
 
     @staticmethod
     def _typed(pairs: list[Transition]) -> list[Transition]:

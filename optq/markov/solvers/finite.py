@@ -15,7 +15,10 @@ from optq.markov.solvers.transient import over_time
 from optq.markov.states.chain import Chain, Terms, Weights, labels
 from optq.markov.states.explore import DRAW
 from optq.markov.states.rewards import EVERYWHERE, Reward, Rewards
+from optq.markov.waits.distribution import Waits
+from optq.markov.waits.line import Line
 from optq.tracing.symbol import Batch, Number, deferred, graph_of, holds
+from optq.waits import Wait
 
 Mean = Callable[[Reward], Number]
 Meaning = Callable[[list[np.ndarray]], Any]  # of a call, given the vectors whose means are its outputs
@@ -82,6 +85,8 @@ class Space:
 
     def answers(self, question: Question) -> Answers:
         def answer(key: Any) -> Answer:
+            if isinstance(key, Wait):
+                return self._waits.answer(key).after(self._described(question, key))
             return Answer(self._value(question, key), steps=(self._described(question, key),))
 
         return answer
@@ -112,6 +117,10 @@ class Space:
             what = "the steady state" if question.is_steady else "the transient"
         states = len(self.states) - self.chain.drawn_start
         return f"{what} of a finite chain with {states:,} states and {len(self.chain.source):,} transitions"
+
+    @cached_property
+    def _waits(self) -> Waits:
+        return Waits(Line(self.model, self.states), self.chain, self.terms, self.rewards.edge)
 
     @cached_property
     def steady(self) -> Mean:

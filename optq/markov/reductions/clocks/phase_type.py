@@ -11,6 +11,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
+from optq.markov.process.base import Age, Event, is_zero
 from optq.markov.process.clock import Clock, Restart
 from optq.markov.process.timetable import Setting, Timetable
 from optq.markov.reductions.clocks.expansion import Aged, Expansion
@@ -18,7 +19,6 @@ from optq.markov.states.explore import TooManyStates
 from optq.times.time import Phases
 from optq.tracing.symbol import Number
 
-Age = tuple[int, ...]
 # Copies that grow with a queue, as with unlimited servers, pass this at the far levels, which then are not probed.
 MAX_COPIES = 2_000
 MAX_COPIES_IF_FINITE = 20_000  # the work grows as their square
@@ -57,6 +57,31 @@ class Phased(Expansion):
                 yield from self._passed_through(state, name)
             elif setting.is_running:
                 yield from self._of_clock(state, name)
+
+    def ages(self, state: Aged) -> dict[str, Age]:
+        return dict(zip(self._phases, state.ages))
+
+    def events(self, state: Aged) -> list[Event]:
+        """Only for a model whose clocks are all of phase type."""
+        causes = []  # each with the ages that it leaves
+        for event in self.wrapped.events(state.state):
+            if type(wait := event.rate) is Restart:
+                causes.append((event._replace(rate=wait.rate), self._with_age(state.ages, wait.name, ())))
+            elif type(wait) is not Clock:
+                causes.append((event, state.ages))
+        for name, setting in self.timetable[state.state].clocks.items():
+            for change in self._changes(name, self.ages(state)[name]):
+                ages, rate = self._with_age(state.ages, name, change.age), change.rate * setting.speed
+                if change.rings:
+                    causes += [(Event(target, rate * chance, rung=name), ages) for target, chance in setting.rings]
+                else:
+                    causes.append((Event(state.state, rate), ages))
+        return [
+            event._replace(target=aged, rate=rate, kept_ages=dict(zip(self._phases, ages)))
+            for event, ages in causes
+            for aged, chance in self._entering(event.target, ages)
+            if not is_zero(rate := event.rate * chance)
+        ]
 
     def ring_rates(self, state: Aged) -> Iterator[tuple[str, Number]]:
         clocks = self.timetable[state.state].clocks

@@ -29,6 +29,7 @@ from optq.markov.reductions.unbounded.region import Cut
 from optq.markov.states.rewards import OnEdge, Rewards
 from optq.measures import Key
 from optq.tracing.symbol import Number, where
+from optq.waits import Wait
 
 TAIL = 1e-13  # the most probability that the edge may hold
 TAIL_SO_FAR = TAIL / 100  # of a period; less, because a growing queue comes to the edge only near its end
@@ -79,6 +80,9 @@ class EdgeTest:
         is_small = tail < allowed_tail(self._question)
         if key == UNRELIABILITY:  # which may be tiny, and must keep its digits
             return all_of(is_small, self._holds_chance_of_failure(value, tail))
+        if isinstance(key, Wait):  # its chance may be small, and then is that of the longest lines
+            chance = 1 - key.argument if key.is_quantile else value
+            return all_of(is_small, tail <= REWARD_SHARE * chance + NOTHING)
         if key is DISTRIBUTION or self._is_about_failure(key):
             return is_small
         return all_of(is_small, self._holds_reward(key, value, tail))

@@ -31,6 +31,7 @@ from optq.markov.states.explore import explore
 from optq.markov.states.rewards import Reward, Rewards, keys_in
 from optq.measures import Key
 from optq.tracing.symbol import Batch, Number
+from optq.waits import Wait
 
 MAX_BLOCK = 400  # states; the work grows as the cube of this
 POWERS = 4  # rewards up to cubic in the level are summed in closed form
@@ -53,7 +54,7 @@ class Qbd:
         self._answer = cache(self._summed)
 
     def obstacle(self, question: Question, key: Any) -> str | None:
-        if not question.needs_stability(key) or key is DISTRIBUTION:
+        if not question.needs_stability(key) or key is DISTRIBUTION or isinstance(key, Wait):
             return "it gives only means in the steady state"
         levels = self._queue.levels
         if levels is None:

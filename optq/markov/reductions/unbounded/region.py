@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optq.errors import InputError, shown
-from optq.markov.process.base import Process
+from optq.markov.process.base import Event, Process
 from optq.markov.reductions.unbounded.reader import Counts, Reader
 from optq.markov.solvers.finite import Space
 from optq.markov.states.explore import explore
@@ -78,6 +78,18 @@ class Region(Process):
                 back = self._way_back(target)
                 pairs[number] = (self._pushed_back(state, target) if back is None else back, rate)
         return pairs
+
+    def events(self, state: Any) -> list[Event]:
+        """Those who would join beyond the cut are lost. A way back would pass for the departure of others."""
+        events = []
+        for event in self.wrapped.events(state):
+            if self._distance(event.target) <= self._limit:
+                events.append(event)
+                continue
+            target = self._pushed_back(state, event.target)
+            if not event.gives_up and self.waiting_line(target).present >= self.waiting_line(state).present:
+                events.append(event._replace(target=target))
+        return events
 
     def forget_search(self) -> None:
         """Frees the memory that only exploring needs."""

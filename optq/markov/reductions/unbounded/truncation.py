@@ -45,7 +45,7 @@ class Cuts(Refinement):
 
     def __init__(self, unbounded: Unbounded, question: Question, needs_stability: bool) -> None:
         self.unbounded, self.question, self.needs_stability = unbounded, question, needs_stability
-        self.graph = unbounded.reader.graph(question.time)
+        self.graph = unbounded.reader.graph(question.numbers)
         self.test = cache(self._test)
         self.hints: Sequence[Number] = [self._start()]
 

@@ -1,0 +1,205 @@
+"""The five functions of a wait in the steady state of a finite chain.
+
+Customers enter the tagged chain in proportion to π(s) times the rate of each arrival from s, which gives its start α.
+With T its generator among the states that are no end, the time is of phase type:
+
+    P(time > t) = α·exp(Tt)·1,    E[time] = α·(−T)⁻¹·1
+
+The first is a transient of the tagged chain. By Little's law the second is the mean number in the line over the rate at
+which they join, which is checked whenever a design is solved on floats.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache, cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from optq.answer import Answer
+from optq.errors import AccuracyError, notice
+from optq.markov.solvers.steady.long_run import long_run
+from optq.markov.solvers.transient.over_time import transient
+from optq.markov.states.chain import Chain, Terms, Weights
+from optq.markov.waits.chain import DONE_AT, FIRST_PENDING, TaggedChain
+from optq.markov.waits.line import Line
+from optq.markov.waits.lumping import Lumping, TooManyTagged
+from optq.markov.waits.tagged import Customer
+from optq.tracing.symbol import Batch, deferred, graph_of
+from optq.transforms.quantiles import quantiles
+from optq.waits import P_SERVED_WITHIN, Wait
+
+HEAVY_EDGE = 1e-12  # a truncation with more on its edge is turned down whatever it gives, so its waits are not solved
+LITTLE_TOLERANCE = 1e-6
+NUMBERS_AT_ONCE = 4_000_000  # tagged states times designs
+
+
+class Crowd(NamedTuple):
+    """Long-run means, for each design."""
+
+    counted: np.ndarray  # the number waiting, or for a sojourn the number present
+    joining: np.ndarray  # the rate
+    edge: np.ndarray  # the probability of a truncation's edge
+
+
+class Waits:
+    """`chain` and `terms` are those of the line's states, and `edge` marks the edge of a truncation."""
+
+    def __init__(self, line: Line, chain: Chain, terms: Terms, edge: np.ndarray) -> None:
+        self._inputs = [*terms.values, *line.terms.values]
+        self._line = line
+        self._time = cache(partial(_Time, line, chain, edge))
+
+    def answer(self, wait: Wait) -> Answer:
+        if wait.is_sojourn and self._line.guesses_who_leaves:
+            notice(
+                "A clock ends the service of one among several, and optq cannot tell whose, so it picks one at random. "
+                "The mean sojourn is right, but its spread may not be. Give one clock a copy for each in service."
+            )
+        time, inputs = self._time(wait.is_sojourn), [*self._inputs, wait.argument]
+        if graph_of(inputs):
+            return Answer(deferred(inputs, lambda _: time.solver(wait))(wait.function))
+        try:
+            return time.on_floats(wait, np.array(inputs, float)[:, None])
+        except TooManyTagged as error:
+            return Answer.failed(error)
+
+
+class _Time:
+    """The wait, or the sojourn. The rows of a batch are the chain's terms, then the line's, and last the argument."""
+
+    def __init__(self, line: Line, chain: Chain, edge: np.ndarray, until_departure: bool) -> None:
+        self._line, self._chain = line, chain
+        self._customer = Customer(line, until_departure)
+        self._line_terms = slice(-len(line.terms.values) - 1, -1)
+        self._chain_terms = slice(0, self._line_terms.start)
+        joining: dict[int, np.ndarray] = {0: np.zeros(chain.size)}
+        for state, steps in enumerate(line.steps):
+            for step in (step for step in steps if step.rise > 0):
+                if step.term not in joining:
+                    joining[step.term] = np.zeros(chain.size)
+                joining[step.term][state] += step.rise * step.coefficient
+        self._joining_terms = list(joining)
+        counted = np.array(line.present if until_departure else line.waiting, float)
+        self._crowd_means = long_run(chain, Weights.of([counted, edge.astype(float), *joining.values()]))
+        self._is_checked = False
+
+    def solver(self, wait: Wait) -> Batch:
+        def solve(columns: np.ndarray) -> np.ndarray:
+            try:
+                return self._values(wait, columns)[None]
+            except TooManyTagged:  # on floats another route may take over
+                return np.full((1, columns.shape[1]), np.nan)
+
+        return solve
+
+    @np.errstate(all="ignore")
+    def on_floats(self, wait: Wait, column: np.ndarray) -> Answer:
+        counted, joining, edge = (row.item() for row in self._crowd(column))
+        if edge > HEAVY_EDGE:
+            return Answer(0.0)
+        if joining == 0 and counted == 0:
+            return Answer.failed(AccuracyError(f"{wait} is about those who join the line, and nobody ever does."))
+        if joining == 0:
+            return Answer(self._values(wait, column)[0], steps=("the line is full for ever",))
+        if not self._is_checked and (refusal := self._against_little(column, counted / joining)):
+            return Answer.failed(refusal)
+        self._is_checked = True
+        value = self._values(wait, column)[0]
+        if np.isnan(value):
+            return Answer.failed(AccuracyError(f"{wait} could not be solved: the rates are too extreme."))
+        states = len(self._tagged.states) - FIRST_PENDING
+        return Answer(value, steps=(f"the chain of a tagged customer, with {states:,} states, by uniformization",))
+
+    @np.errstate(all="ignore")
+    def _values(self, wait: Wait, columns: np.ndarray) -> np.ndarray:
+        crowd = self._crowd(columns)
+        values = np.where(crowd.edge > HEAVY_EDGE, 0.0, np.nan)
+        is_whole = crowd.edge <= HEAVY_EDGE
+        for_ever = np.inf if wait.is_quantile else float(wait.function != P_SERVED_WITHIN)
+        values[is_whole & (crowd.joining == 0) & (crowd.counted > 0)] = for_ever
+        designs = np.flatnonzero(is_whole & (crowd.joining > 0))
+        at_once = max(NUMBERS_AT_ONCE // len(self._tagged.states), 1) if len(designs) else 1
+        for first in range(0, len(designs), at_once):
+            some = designs[first : first + at_once]
+            values[some] = self._solved(wait, columns.take(some, 1), crowd.counted[some] / crowd.joining[some])
+        return values
+
+    def _solved(self, wait: Wait, columns: np.ndarray, mean: np.ndarray) -> np.ndarray:
+        start, argument = self._start(columns), columns[-1]
+        rows = np.vstack((columns[self._line_terms], start[self._first_states]))
+        chance = self._chance(wait.function == P_SERVED_WITHIN)
+
+        def at(times: np.ndarray, designs: np.ndarray) -> np.ndarray:
+            return chance(np.vstack((rows.take(designs, 1), times)))[0].clip(max=1.0)
+
+        if not wait.is_quantile:
+            return at(argument, np.arange(len(argument)))
+        start[DONE_AT] = 0.0  # those who are served at once
+        return quantiles(at, argument, start.cumsum(axis=0)[-1], mean)
+
+    def _crowd(self, columns: np.ndarray) -> Crowd:
+        means = self._crowd_means(columns[self._chain_terms])
+        joining = means[2:] * columns[self._line_terms][self._joining_terms]
+        # Sums are taken by cumsum, since the rounding of sum depends on the number of designs.
+        return Crowd(counted=means[0], edge=means[1], joining=joining.cumsum(axis=0)[-1])
+
+    def _start(self, columns: np.ndarray) -> np.ndarray:
+        """α, as tagged states × designs."""
+        rates = self._tagged.entering(self._entry_means(columns[self._chain_terms]), columns[self._line_terms])
+        return rates / rates.cumsum(axis=0)[-1]
+
+    @cached_property
+    def _tagged(self) -> TaggedChain:
+        return TaggedChain(self._customer, Lumping(self._customer).representative)
+
+    @cached_property
+    def _entry_means(self) -> Batch:
+        return long_run(self._chain, self._tagged.entry_weights)
+
+    @cached_property
+    def _first_states(self) -> np.ndarray:
+        return np.unique(self._tagged.entry_state)
+
+    @cached_property
+    def _chance(self) -> Callable[[bool], Batch]:
+        """Of having begun service by a time, or else of not having ended. The start's chances are further terms."""
+        size, first_term = len(self._tagged.states), len(self._line.terms.values)
+        draws = Chain.of(size, [(0, state, 1.0, term) for term, state in enumerate(self._first_states, first_term)])
+        chain, number = replace(self._tagged.chain.joined(draws), drawn_start=True), np.arange(size)
+
+        @cache
+        def chance(of_service: bool) -> Batch:
+            counts = number == DONE_AT if of_service else number >= FIRST_PENDING
+            return transient(chain, Weights.of([counts.astype(float)]), average=False)
+
+        return chance
+
+    def _against_little(self, column: np.ndarray, by_little: float) -> AccuracyError | None:
+        mean = mean_time(self._tagged.chain, column[self._line_terms, 0], self._start(column)[:, 0])
+        # Those who are put back count as waiting again, though their wait is over.
+        may_be_less = self._line.puts_back and not self._customer.until_departure
+        slack = LITTLE_TOLERANCE * by_little + np.finfo(float).tiny ** 0.5
+        if mean <= by_little + slack and (may_be_less or mean >= by_little - slack):
+            return None
+        time = "sojourn" if self._customer.until_departure else "wait"
+        return AccuracyError(
+            f"The distribution of the {time} has the mean {mean:.7g}, but Little's law gives {by_little:.7g}. Check "
+            "that everyone whom waiting_line() counts can leave in the end, from every state."
+        )
+
+
+def mean_time(chain: Chain, terms: np.ndarray, start: np.ndarray) -> float:
+    """α·(−T)⁻¹·1, or inf if some never reach an end."""
+    from scipy import sparse
+    from scipy.sparse import csgraph, linalg
+
+    rates = chain.rates(terms)
+    rates.eliminate_zeros()
+    steps_to_end = csgraph.dijkstra(rates.T, indices=range(FIRST_PENDING), min_only=True, unweighted=True)
+    steps_from_start = csgraph.dijkstra(rates, indices=np.flatnonzero(start), min_only=True, unweighted=True)
+    pending = np.flatnonzero((steps_from_start < np.inf) & (steps_to_end > 0))
+    if not len(pending) or steps_to_end[pending].max() == np.inf:
+        return np.inf if len(pending) else 0.0
+    leaving = sparse.diags_array(rates.sum(axis=1)) - rates
+    return float(start[pending] @ linalg.spsolve(sparse.csc_array(leaving[pending][:, pending]), np.ones(len(pending))))
