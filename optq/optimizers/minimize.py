@@ -15,6 +15,7 @@ from optq.model import Model
 from optq.optimizers.advice import advice
 from optq.optimizers.auto import Auto
 from optq.optimizers.idle import idle_variables, ignored_parameters
+from optq.optimizers.noise import noise_of
 from optq.optimizers.objective import UNSTABLE, VIOLATED, ProblemObjective
 from optq.optimizers.proven import Gap, proven
 from optq.optimizers.registry import Evaluations, find_optimizer
@@ -184,9 +185,10 @@ def cheapest(problem: Problem, seed: int) -> tuple[np.ndarray, bool]:
     """The design that `auto` finds, and whether it is feasible. It skips the full result, for repeated searches."""
     if not problem.definition.is_simulated:
         with suppress(NeedsSimulation):
-            objective = objective_for(problem, "auto", AUTO_EVALUATIONS, seed, [1])
-            watch_for_refusals(objective)
-            search(objective, "auto", SimpleNamespace(search=partial(Auto(starts=QUICK_STARTS).search, priced=False)))
+            quick = SimpleNamespace(search=partial(Auto(starts=QUICK_STARTS).search, priced=False))
+            objective, _, of_rounding = _searched(problem, "auto", quick, AUTO_EVALUATIONS, seed, may_simulate=True)
+            for caution in of_rounding:
+                notice(caution)
             return objective.best_designs[0], bool(objective.best_scores[0] < VIOLATED)
     simulated = _simulated_objective(problem, "auto", AUTO_SIMULATIONS, seed)
     search(simulated, "auto", Auto())
@@ -194,15 +196,36 @@ def cheapest(problem: Problem, seed: int) -> tuple[np.ndarray, bool]:
     return winner.design, winner.is_feasible
 
 
+def _searched(
+    problem: Problem, label: str, algorithm: Any, budget: int, seed: int, may_simulate: bool
+) -> tuple[ProblemObjective, Any, list[str]]:
+    """A finished search, its evidence, and its warnings of rounding. If noise wins, the search is run again."""
+    goal = problem.definition.goal
+
+    def run(counts_rounding: bool) -> tuple[ProblemObjective, Any]:
+        objective = objective_for(problem, label, budget, seed, [1])
+        objective.counts_rounding = counts_rounding
+        if may_simulate:
+            watch_for_refusals(objective)
+        with waiting("searching") as wait:
+            objective.watchers.append(lambda _: setattr(wait, "detail", _so_far(objective, goal)))
+            return objective, search(objective, label, algorithm)
+
+    objective, evidence = run(counts_rounding=False)
+    first = noise_of(objective)
+    if first is None:
+        return objective, evidence, []
+    objective, evidence = run(counts_rounding=True)
+    objective.counts_rounding = False
+    if second := noise_of(objective):
+        return objective, evidence, [cautions.noisy_answer(second.error, second.constraint, goal)]
+    return objective, evidence, [cautions.noise_avoided(first.variables, first.constraint, goal)]
+
+
 def best_of(problem: Problem, label: str, algorithm: Any, budget: int, seed: int, may_simulate: bool = False) -> Result:
     """By the numerical methods. With `may_simulate`, it raises NeedsSimulation where those are not enough."""
-    objective = objective_for(problem, label, budget, seed, [1])
-    if may_simulate:
-        watch_for_refusals(objective)
+    objective, evidence, of_rounding = _searched(problem, label, algorithm, budget, seed, may_simulate)
     goal = problem.definition.goal
-    with waiting("searching") as wait:
-        objective.watchers.append(lambda _: setattr(wait, "detail", _so_far(objective, goal)))
-        evidence = search(objective, label, algorithm)
     run = records(objective, label, algorithm, [1], 0.0)[0]
     best = problem.definition.design_of(run.variables)
     design, why_infeasible = _design(problem, best, objective.best_scores[0])
@@ -214,7 +237,7 @@ def best_of(problem: Problem, label: str, algorithm: Any, budget: int, seed: int
             ignored = ignored_parameters(objective, idle)
         bounds = {name: kind for name, kind in _at_bounds(problem, best).items() if name not in idle}
     on_bounds = _on_bounds(problem, bounds)
-    surprises = cautions.passed_over(run, goal) + [cautions.idle(name, goal) for name in idle]
+    surprises = of_rounding + cautions.passed_over(run, goal) + [cautions.idle(name, goal) for name in idle]
     surprises += map(cautions.ignored, ignored)
     if problem.definition.is_plain and design.feasible:
         design, doubts = _as_searched(design, run.cost, problem.optimum)

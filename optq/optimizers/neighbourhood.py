@@ -125,11 +125,11 @@ def _size(variable: Variable, value: float) -> tuple[float, float]:
     return share * width, share
 
 
-def cost_unit(objective: ProblemObjective, point: np.ndarray) -> float:
+def cost_unit(objective: ProblemObjective, point: np.ndarray, most: float = 1.0) -> float:
     """The scale for relative differences from the cost at an optimum: that cost itself, however small.
 
     The exception is a cost that is as good as 0, in that a tiny move of the rates changes it by more than its own size.
-    The unit is then 1, or the cost's typical size across the box if that is less. This is outside the budget.
+    The unit is then `most`, or the cost's typical size across the box if that is less. This is outside the budget.
     """
     cost = abs(objective.peek(point[None]).cost[0])
     around = Neighbourhood(objective, point)
@@ -143,4 +143,4 @@ def cost_unit(objective: ProblemObjective, point: np.ndarray) -> float:
     others[:, around.axes] = np.random.default_rng(0).random((TYPICAL_DESIGNS, len(around.axes)))
     sizes = np.abs(objective.peek(others).cost)
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
-    return float(max(min(np.median(sizes), 1), cost)) if len(sizes) else float(cost or 1)
+    return float(max(min(np.median(sizes), most), cost)) if len(sizes) else float(cost or 1)

@@ -130,6 +130,7 @@ class ProblemObjective(Objective):
         self.failed = np.zeros(self.runs, int)  # designs at which the model raised
         self.first_failures: dict[int, InputError] = {}  # by run
         self._repairs = bool(self.equalities.any() and len(self.real_axes))
+        self.counts_rounding = False  # whether each design is scored with its rounding error against it
         self._works_somewhere = False
         self._best_positions = np.full(self.best_points.shape, np.nan)
         self._linear_reals = np.array([v.count == np.inf and v.scale == "linear" for v in self.cube.variables], bool)
@@ -158,7 +159,8 @@ class ProblemObjective(Objective):
 
     def peek(self, points: np.ndarray) -> Outcomes:
         """The outcomes at some points, outside the budget and the record."""
-        return self.problem.evaluator.evaluate(self.cube.designs(points))
+        evaluator, designs = self.problem.evaluator, self.cube.designs(points)
+        return evaluator.evaluate_at_worst(designs) if self.counts_rounding else evaluator.evaluate(designs)
 
     def _placed(self, points: np.ndarray) -> np.ndarray:
         if not self._repairs:

@@ -10,7 +10,8 @@ from typing import Annotated, Any
 import numpy as np
 
 from optq.errors import InfeasibleError, InputError
-from optq.optimizers.objective import VIOLATED, BudgetSpent, scores_of
+from optq.optimizers.neighbourhood import cost_unit
+from optq.optimizers.objective import BudgetSpent, scores_of
 from optq.optimizers.polish import polish
 from optq.optimizers.runs import objective_for
 from optq.parameters import Range
@@ -21,6 +22,7 @@ from optq.results.proof import NOT_FOR_POLICIES, NOT_FOR_SIMULATIONS, Proof
 DEFAULT_GAP = 1e-3
 Gap = Annotated[float, Range(1e-9, 0.999, "a gap is a share of the cost, so it")]
 UNASKED_GAP = 1e-6  # is tried for, since comparisons measure gaps that small; the default gap will do
+ZERO_COST = 1e-6  # of the costs' unit; the gap of a cost that is as good as 0 is a share of this
 POLISH_EVALUATIONS = 3_000
 NUDGE = 1e-15  # in the unit cube: a few roundings
 MAX_NUDGED = 8  # variables, each of which is tried on both sides
@@ -79,10 +81,8 @@ def with_bound_of(earlier: Result, result: Result) -> Result:
     """A cheaper design of the same problem, with the bound that the earlier one had."""
     if earlier.proof is None:
         return result
-    from optq.proof.branch_and_bound import with_gap
-
     bound = None if earlier.bound is None else min(earlier.bound, result.cost)
-    proof = with_gap(earlier.proof, result.cost, -math.inf if bound is None else bound)
+    proof = earlier.proof.with_gap(result.cost, -math.inf if bound is None else bound)
     return dataclasses.replace(result, bound=bound, proof=proof)
 
 
@@ -111,15 +111,19 @@ def _with_proof(problem: Problem, found: Result, improve: Improve, gap: float, w
     if found.selection:
         return dataclasses.replace(found, proof=Proof("impossible", gap, reason=NOT_FOR_SIMULATIONS))
 
-    def polished(design: np.ndarray) -> Best:
+    def polished(design: np.ndarray) -> np.ndarray:
         objective = objective_for(problem, "auto", POLISH_EVALUATIONS, found.seed, [1])
         with suppress(BudgetSpent, InputError):  # the second, if the model refuses every design near this one
             polish(objective, problem.cube.points(_held_by_cube(problem, design)[None])[0])
-        score = float(objective.best_scores[0])
-        return Best(objective.best_designs[0], score if score < VIOLATED else math.inf)
+        return objective.best_designs[0]
+
+    def floor_at(design: np.ndarray) -> float:
+        objective, point = objective_for(problem, "auto", 1, found.seed, [1]), problem.cube.points(design[None])
+        unit = cost_unit(objective, point[0])
+        return ZERO_COST * unit if unit > abs(objective.peek(point).cost[0]) else 0.0
 
     start = Best(problem.definition.design_of(found.variables), found.cost if found.feasible else math.inf)
-    best, bound, proof = prove(problem, start, gap, Budget(work, boxes), polished)
+    best, bound, proof = prove(problem, start, gap, Budget(work, boxes), polished, floor_at)
     result = dataclasses.replace(found, bound=None if bound == -math.inf else bound, proof=proof)
     if best is start:
         return result

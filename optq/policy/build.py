@@ -41,6 +41,7 @@ class BuiltMDP(NamedTuple):
     states: list[Any]
     terms: list[str]
     space: StateSpace
+    tolerances: list[float]  # as in ActionCosts
 
 
 def build(actions: Actions, cap: int | None) -> BuiltMDP:
@@ -159,7 +160,7 @@ def _traced(actions: Actions, space: StateSpace) -> BuiltMDP:
     options, nodes = np.divmod(pairs, len(graph.nodes))
     entries = _Entries(states, slots, amounts, np.array(factors, float))
     mdp = entries.mdp(ledger, len(costs[0].rows), Expressions(graph, options, nodes), options, nodes != one)
-    return BuiltMDP(mdp, ledger.states, costs[0].terms, space)
+    return BuiltMDP(mdp, ledger.states, costs[0].terms, space, costs[0].tolerances)
 
 
 def _on_floats(actions: Actions, space: StateSpace, why: str) -> BuiltMDP:
@@ -203,7 +204,7 @@ def _on_floats(actions: Actions, space: StateSpace, why: str) -> BuiltMDP:
     entries = _Entries(states, slots_of, np.arange(len(states)), np.ones(len(states)))
     options = chosen * len(ledger.states) + states
     mdp = entries.mdp(ledger, len(usual.rows), amounts, options, np.ones(len(options), bool))
-    return BuiltMDP(mdp, ledger.states, usual.terms, space)
+    return BuiltMDP(mdp, ledger.states, usual.terms, space, usual.tolerances)
 
 
 def _require_valid_rates(actions: Actions, built: BuiltMDP) -> None:

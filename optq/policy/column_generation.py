@@ -16,9 +16,9 @@ from optq.errors import AccuracyError
 from optq.policy.master_lp import MasterLP
 from optq.policy.mdp import MDP, Rule
 from optq.policy.policy_iteration import Allowed, EvaluatedRule, Means, policy_iteration
+from optq.problem.assessment import EQUAL_WITHIN, STRICT_MARGIN, TIE
 
 GAP = 1e-11  # between the master LP's value and the lower bound, as a share of the charges
-EQUAL = 1e-9  # the share by which the sides of an equality may differ
 MAX_RULES = 600
 # A violation has a penalty, at first a mild one. If one remains when penalties dwarf every cost, nothing is feasible.
 FIRST_PENALTY = 100.0
@@ -33,6 +33,8 @@ class Criterion:
     prices: np.ndarray  # (rows,)
     limits: np.ndarray  # (inequalities, rows); an equality makes two
     is_equality: np.ndarray
+    is_strict: np.ndarray
+    ties: np.ndarray  # the tolerance of each inequality whose limit is a plain number, and 0 for the others
     margin: float = 1e-11  # how far inside an inequality to aim, so that rounding cannot leave the answer outside
 
     def cost(self, means: Means) -> float:
@@ -44,12 +46,24 @@ class Criterion:
     def sizes(self, means: Means) -> np.ndarray:
         return np.abs(self.limits) @ means.sizes
 
+    def tolerances(self, means: Means) -> np.ndarray:
+        sizes = self.sizes(means)
+        of_inequalities = np.where(self.ties > 0, self.ties, TIE * sizes)
+        return np.where(self.is_equality, EQUAL_WITHIN * sizes, of_inequalities)
+
     def excess(self, means: Means) -> np.ndarray:
         """By how much each constraint is violated, with a margin for rounding; negative where it holds."""
-        return self.limits @ means.rows + np.where(self.is_equality, 0.0, self.margin * self.sizes(means))
+        margins = np.where(self.is_equality, 0.0, self.margin * self.sizes(means))
+        return self.limits @ means.rows + margins + np.where(self.is_strict, 2 * self.tolerances(means), 0.0)
+
+    def misses(self, means: Means) -> np.ndarray:
+        """At most 0 for each constraint that holds. As for a constant design, a tie misses only a strict one."""
+        differences, tolerances = self.limits @ means.rows, self.tolerances(means)
+        at_tie = np.where(self.is_strict, np.maximum(differences, STRICT_MARGIN), np.minimum(differences, 0.0))
+        return np.where(np.abs(differences) <= tolerances, at_tie, differences)
 
     def is_met(self, means: Means) -> bool:
-        return bool((self.limits @ means.rows <= np.where(self.is_equality, EQUAL * self.sizes(means), 0.0)).all())
+        return bool((self.misses(means) <= 0).all())
 
 
 class Optimum(NamedTuple):

@@ -20,7 +20,7 @@ from optq.problem.assessment import compared, terms_of
 from optq.problem.formula import Formula
 from optq.problem.scope import Scope, When
 from optq.results.words import in_words
-from optq.tracing.symbol import Graph, Number
+from optq.tracing.symbol import Graph, Number, Symbol
 
 NO_SUM = "is no sum over time, which a variable with by_state needs"
 REMEDY = "Write it with the means of rewards, each times any coefficient; for a / b <= c, write a <= c * b."
@@ -32,6 +32,7 @@ class ActionCosts(NamedTuple):
     process: Process
     terms: list[str]
     rows: list[Linear]
+    tolerances: list[float]  # of each constraint, or 0 if its limit is no plain number
 
 
 def action_costs(actions: Actions, space: StateSpace, values: Mapping[str, Any], graph: Graph) -> ActionCosts:
@@ -43,12 +44,14 @@ def action_costs(actions: Actions, space: StateSpace, values: Mapping[str, Any],
         for name, term in terms.items():
             with mistakes.at(f"{goal}.{name}"):
                 rows.append(as_sum(goal.signed(term), "it"))
+        tolerances = []
         for constraint in actions.constraints:
             comparison = compared(scope, constraint)
             with mistakes.at(f"constraints.{constraint.name}"):
-                rows.append(as_sum(comparison.difference if constraint.equal else comparison.excess, "it"))
+                rows.append(as_sum(comparison.difference, "it"))
+            tolerances.append(0.0 if type(comparison.tolerance) is Symbol else float(comparison.tolerance))
     mistakes.raise_any()
-    return ActionCosts(space.processes.under(values, scope.model), list(terms), rows)
+    return ActionCosts(space.processes.under(values, scope.model), list(terms), rows, tolerances)
 
 
 def sum_of(actions: Actions, space: StateSpace, values: Mapping[str, Any], formula: Formula) -> Linear:

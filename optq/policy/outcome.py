@@ -12,13 +12,12 @@ from optq.errors import AccuracyError, InfeasibleError
 from optq.markov.model import solution_of
 from optq.markov.protocols import DISTRIBUTION, STEADY
 from optq.policy.build import earnings
-from optq.policy.column_generation import EQUAL
 from optq.policy.cost_rates import sum_of
 from optq.policy.deterministic import GAP, Deterministic, best_deterministic
 from optq.policy.induced_chain import Choice, Decisions, InducedChain, induced_chain_of
 from optq.policy.mixing import Mixture
 from optq.policy.solve import Solution
-from optq.problem.assessment import compared
+from optq.problem.assessment import EQUAL_WITHIN, compared
 from optq.problem.formula import Formula
 from optq.problem.scope import Scope
 from optq.results.design import Design
@@ -96,14 +95,14 @@ class Outcome:
         actions, means = self.actions, self.policy.means
         rows = {constraint: row for row, constraint in enumerate(actions.constraints, len(self.solution.built.terms))}
         scope = Scope(actions.definition, {**actions.once, **self.decisions.choices[0][0].values})
-        excess = []
+        excess, misses = [], self.solution.criterion.misses(means)
         for constraint in actions.definition.constraints:
             if constraint not in rows:
                 excess.append(compared(scope, constraint).excess)
             elif constraint.equal:
-                excess.append(abs(means.rows[rows[constraint]]) - EQUAL * means.sizes[rows[constraint]])
+                excess.append(abs(means.rows[rows[constraint]]) - EQUAL_WITHIN * means.sizes[rows[constraint]])
             else:
-                excess.append(means.rows[rows[constraint]])
+                excess.append(misses[actions.constraints.index(constraint)])
         return excess
 
     def value(self, formula: Formula) -> float:

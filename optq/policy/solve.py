@@ -169,7 +169,14 @@ def _criterion(actions: Actions, built: BuiltMDP) -> Criterion:
     is_equality = np.array([constraint.equal for constraint in constraints], bool)
     excesses = rows[terms:-1]
     limits = np.vstack((excesses, -excesses[is_equality]))
-    return Criterion(rows[:terms].sum(axis=0), limits, np.append(is_equality, is_equality[is_equality]))
+    is_strict = np.array([constraint.strict for constraint in constraints], bool)
+    return Criterion(
+        prices=rows[:terms].sum(axis=0),
+        limits=limits,
+        is_equality=np.append(is_equality, is_equality[is_equality]),
+        is_strict=np.append(is_strict, is_strict[is_equality]),
+        ties=np.append(built.tolerances, np.zeros(is_equality.sum())),
+    )
 
 
 def _overflow(mdp: MDP) -> float:

@@ -13,9 +13,13 @@ from optq.problem.definition import Constraint
 from optq.problem.formula import Formula, Node
 from optq.problem.functions import as_number, common_size, item_by_item, of_lists
 from optq.problem.scope import Names, Scope
-from optq.tracing.symbol import Number
+from optq.tracing.symbol import Number, Symbol, where
 
 EQUAL_WITHIN = 1e-9  # of the size of an equality's terms, since floats seldom meet one exactly
+# The sides of an inequality tie if they differ by less than this share of its limit, since a solver's last digits
+# must not decide whether a round number is met. The inputs alone have only the rounding of their arithmetic.
+TIE, TIE_OF_INPUTS = 1e-11, 1e-14
+LEAST_DISTANCE = 1e-4  # from 1, which keeps the tolerance above a few roundings
 STRICT_MARGIN = 1e-300  # makes a tie miss a strict inequality
 
 
@@ -23,6 +27,7 @@ class Assessment(NamedTuple):
     """`terms` are as written, and `cost` is what is minimized: their total, or for a profit its negative.
 
     For each constraint, `difference` is its smaller side less its larger, and `excess` is at most 0 where it holds.
+    Sides that differ by less than its `tolerance` count as equal.
     `load` is below 1 for a stable design, and 0 if stability does not matter.
     """
 
@@ -30,6 +35,7 @@ class Assessment(NamedTuple):
     terms: dict[str, Number]
     excess: list[Number]
     difference: list[Number]
+    tolerance: list[Number]
     extras: list[Number]
     load: Number
 
@@ -45,6 +51,7 @@ def assess(scope: Scope, extras: Sequence[Formula] = ()) -> Assessment:
         terms=terms,
         excess=[comparison.excess for comparison in comparisons],
         difference=[comparison.difference for comparison in comparisons],
+        tolerance=[comparison.tolerance for comparison in comparisons],
         extras=values,
         load=scope.load if scope.needs_steady_state else 0.0,
     )
@@ -94,37 +101,70 @@ def terms_of(scope: Scope) -> dict[str, Number]:
 class Comparison(NamedTuple):
     difference: Number
     excess: Number
+    tolerance: Number
 
 
 def compared(scope: Scope, constraint: Constraint) -> Comparison:
+    """A tie meets `<=` and `==`, and misses `<`."""
     with at_key(f"constraints.{constraint.name}"):
-        difference = np.subtract(*_sides(scope, constraint))
-        if constraint.equal:
-            return Comparison(difference, np.subtract(np.absolute(difference), EQUAL_WITHIN * _size(scope, constraint)))
-    return Comparison(difference, np.add(difference, STRICT_MARGIN) if constraint.strict else difference)
+        sides = scope.evaluate_items(constraint.smaller), scope.evaluate_items(constraint.larger)
+        difference, sizes = _difference(sides, constraint), _sizes(scope, sides, constraint)
+    if constraint.equal:
+        largest = reduce(np.maximum, sizes) if len(sizes) > 1 else 1.0  # a lone term has no size to go by
+        tolerance = EQUAL_WITHIN * largest
+        return Comparison(difference, np.subtract(np.absolute(difference), tolerance), tolerance)
+    tolerance = _tolerance(_limit_among(sizes), scope.definition.is_on_inputs(constraint))
+    if constraint.strict:
+        excess = where(difference < -tolerance, difference, np.maximum(difference, STRICT_MARGIN))
+    else:
+        excess = where(difference < tolerance, np.minimum(difference, 0.0), difference)
+    return Comparison(difference, excess, tolerance)
 
 
-def _sides(scope: Scope, constraint: Constraint) -> tuple[Number, Number]:
-    """The smaller and the larger. Lists that are not made from a vector are judged by their worst item."""
-    sides = scope.evaluate_items(constraint.smaller), scope.evaluate_items(constraint.larger)
+def _tolerance(limit: Number, is_on_inputs: bool) -> Number:
+    if is_on_inputs:
+        return TIE_OF_INPUTS * limit
+    # In a limit such as an availability of 0.9999999, what matters is its distance from 1.
+    distance = np.maximum(1 - limit, LEAST_DISTANCE)
+    return TIE * where(limit < 1, np.minimum(limit, distance), limit)
+
+
+def _difference(sides: tuple[Any, Any], constraint: Constraint) -> Number:
+    """The smaller less the larger. Lists that are not made from a vector are judged by their worst item."""
     if common_size(*sides) is None or constraint.item is not None:
-        return _item(sides[0], constraint), _item(sides[1], constraint)
+        return np.subtract(_item(sides[0], constraint), _item(sides[1], constraint))
     if constraint.equal:
         raise InputError("sets lists equal, and neither is made from a vector. Write an equality for each item.")
-    return of_lists("max", [item_by_item(np.subtract, *sides)]), 0.0
+    return of_lists("max", [item_by_item(np.subtract, *sides)])
 
 
 def _item(numbers: Any, constraint: Constraint) -> Number:
     return numbers[constraint.item or 0] if isinstance(numbers, tuple) else numbers
 
 
-def _size(scope: Scope, constraint: Constraint) -> Number:
-    """The largest term on either side. A lone term that is set equal to 0 has no size to go by, and counts as 1."""
-    terms = [term for side in (constraint.smaller, constraint.larger) for term in _addends(side.root)]
-    terms = [term for term in terms if term != Node("number", 0.0)]
-    if len(terms) < 2:
-        return 1.0
-    return reduce(np.maximum, [np.absolute(_item(scope.evaluate_items(term), constraint)) for term in terms])
+def _sizes(scope: Scope, sides: tuple[Any, Any], constraint: Constraint) -> list[Number]:
+    """The absolute value of each term that the sides add up, but for a plain 0. A whole list has its least item's."""
+    values = []
+    for formula, side in zip((constraint.smaller, constraint.larger), sides):
+        terms = [term for term in _addends(formula.root) if term != Node("number", 0.0)]
+        values += [side] if len(terms) == 1 else map(scope.evaluate_items, terms)
+    sizes = []
+    for value in values:
+        is_whole_list = isinstance(value, tuple) and constraint.item is None
+        items = value if is_whole_list else [_item(value, constraint)]
+        sizes.append(reduce(np.minimum, map(np.absolute, items)))
+    return sizes
+
+
+def _limit_among(sizes: list[Number]) -> Number:
+    """The second largest. Near a tie it is about as large as the largest, and it stays finite if that has a pole."""
+    known = [size for size in sizes if type(size) is not Symbol]
+    if len(sizes) == 2 and len(known) == 1:  # the usual case; near a tie, either will do
+        return known[0] if known[0] < np.inf else 0.0
+    largest, second = 0.0, 0.0
+    for size in sizes:
+        largest, second = np.maximum(largest, size), np.maximum(second, np.minimum(largest, size))
+    return second
 
 
 def _addends(node: Node) -> tuple[Node, ...]:

@@ -16,6 +16,7 @@ each of which calls `start_afresh`.
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,7 @@ from optq.problem.formula import Formula
 from optq.problem.outcomes import Outcomes
 from optq.problem.plain_function import FunctionModel, PlainFunction
 from optq.problem.question import Evaluation, Question, at_design
+from optq.problem.rounding import NOISE, Rounding
 from optq.problem.shapes import Output, Path, Shapes
 from optq.progress import waiting
 from optq.tracing.introspection.surroundings import Surroundings
@@ -78,6 +80,24 @@ class Evaluator:
         if self._is_stale():
             self._surroundings = self.question.surroundings()  # the code did that itself, as a counter or a cache does
         return outcomes
+
+    def rounding(self, designs: np.ndarray) -> Rounding:
+        """How much rounding may have changed each design's numbers. It is 0 for a design that is not traced."""
+        found = Rounding(np.zeros(len(designs)), np.zeros((len(self.definition.constraints), len(designs))))
+        for path, positions in self._shapes.routes(designs) if len(designs) else ():
+            if path.formulas:
+                with suppress(Untraceable, OptqError):  # as in `_run`
+                    found.cost[positions], found.constraints[:, positions] = path.formulas.rounding(designs[positions])
+        return found
+
+    def evaluate_at_worst(self, designs: np.ndarray) -> Outcomes:
+        """With the rounding error counted against each design, so that none gains by it."""
+        found, rounding = self.evaluate(designs), self.rounding(designs)
+        # The tolerance of a constraint that guards a pole lets a design slip just beyond that pole.
+        is_beyond_pole = (rounding.cost > NOISE * np.abs(found.cost)) & (found.difference > 0).any(axis=0)
+        is_beyond_pole &= (found.excess <= 0).all(axis=0) & (found.excess == 0).any(axis=0)
+        cost = np.where(is_beyond_pole, np.inf, found.cost + rounding.cost)
+        return found._replace(cost=cost, excess=found.excess + rounding.constraints)
 
     def start_afresh(self) -> None:
         """Forgets all that was learnt by running the user's code."""

@@ -20,6 +20,7 @@ from optq.markov.model import MarkovModel
 from optq.measures import Method
 from optq.problem.definition import Definition
 from optq.problem.question import Question, Trace
+from optq.problem.rounding import Formulas
 from optq.results.items import declared_name, declared_names
 from optq.tracing.introspection.surroundings import Surroundings
 from optq.tracing.program import Program
@@ -55,6 +56,7 @@ class Path(NamedTuple):
     method: Method | None = None
     states: int = 0
     why_slow: str = ""
+    formulas: Formulas | None = None
 
 
 @dataclass
@@ -185,4 +187,6 @@ class Shapes:
             return Path(None, taken_by, why_slow=f"the model does not work on symbols ({cause})")
         validity = graph.validity()
         program = Program(graph, [*column, *terms.values(), *trace.measures.values(), validity], validity)
-        return Path(program, taken_by, tuple(terms), tuple(trace.measures), trace.method, trace.states)
+        formulas = Formulas.of(graph, trace.assessment, self._discrete) if trace.assessment else None
+        named = tuple(terms), tuple(trace.measures)
+        return Path(program, taken_by, *named, trace.method, trace.states, formulas=formulas)

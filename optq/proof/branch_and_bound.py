@@ -8,20 +8,20 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from optq.problem.problem import Problem
+from optq.problem.rounding import NOISE
 from optq.progress import Wait, waiting
 from optq.proof.boxes import Boxes
 from optq.proof.cover import Cover
 from optq.proof.formulas import Unprovable
 from optq.proof.piece import Examined, Piece
-from optq.results.proof import Ending, Proof
+from optq.results.proof import Ending, Proof, gap_between
 
-SMALLEST_COST = 1e-6  # a gap is a share of the cost, or of this if the cost is nearer to 0
 SOLVER_ERROR = 1e-11  # the share of the cost by which the bound is lowered, for the floats that it is compared with
 CHEAPER = 1e-9  # the share of the cost that a new design must gain
 DISAGREEMENT = 1e-6  # a design that is cheaper than the bound by this share shows that the formulas are not the model
@@ -56,31 +56,21 @@ class Outcome(NamedTuple):
 
 
 # From a design to the best that a local search reaches from it.
-Polish = Callable[[np.ndarray], Best]
+Polish = Callable[[np.ndarray], np.ndarray]
+# From a design to what its gap is a share of, if its cost is as good as 0; and otherwise to 0.
+Floor = Callable[[np.ndarray], float]
 
 
-def prove(problem: Problem, best: Best, gap: float, budget: Budget, polish: Polish) -> Outcome:
+def prove(problem: Problem, best: Best, gap: float, budget: Budget, polish: Polish, floor_at: Floor) -> Outcome:
     """A lower bound on the cost of every feasible design, and the best design, which may be a new one."""
     with waiting("proving") as wait, np.errstate(all="ignore"):
-        search = _Search(problem, best, gap, budget, polish, wait)
+        search = _Search(problem, best, gap, budget, polish, floor_at, wait)
         try:
             return search.outcome(search.run())
         except KeyboardInterrupt:
             return search.outcome("interrupted")
         except Unprovable as reason:
             return Outcome(search.best, -math.inf, Proof("impossible", gap, reason=str(reason)))
-
-
-def gap_between(cost: float, bound: float) -> float:
-    return (cost - bound) / max(abs(cost), SMALLEST_COST)
-
-
-def with_gap(proof: Proof, cost: float, bound: float) -> Proof:
-    """The proof for a design of this cost. Whether it is closed rests on these two numbers alone."""
-    gap = gap_between(cost, bound) if math.isfinite(cost - bound) else None
-    if bound == math.inf or (gap is not None and gap <= proof.asked):
-        return replace(proof, ending="closed", gap=gap, near=None)
-    return replace(proof, ending="stuck" if proof.closed else proof.ending, gap=gap)
 
 
 @dataclass(order=True)
@@ -94,9 +84,13 @@ class _Open:
 
 
 class _Search:
-    def __init__(self, problem: Problem, best: Best, gap: float, budget: Budget, polish: Polish, wait: Wait) -> None:
+    def __init__(
+        self, problem: Problem, best: Best, gap: float, budget: Budget, polish: Polish, floor_at: Floor, wait: Wait
+    ) -> None:
         self.problem, self.best, self.gap = problem, best, gap
         self.budget, self.polish, self.wait = budget, polish, wait
+        self._floor_at = floor_at
+        self.floor = floor_at(best.design) if math.isfinite(best.cost) else 0.0
         self.work, self.boxes = 0.0, 0
         self.bound = -math.inf  # changes only when the boxes are all accounted for, so Ctrl-C finds it true
         self.weakest: np.ndarray | None = None  # a design in the box with that bound
@@ -110,7 +104,7 @@ class _Search:
         """A box whose bound reaches this needs no more work."""
         cost = self.best.cost
         if math.isfinite(cost):
-            cost -= (self.gap - 2 * SOLVER_ERROR) * max(abs(cost), SMALLEST_COST)
+            cost -= (self.gap - 2 * SOLVER_ERROR) * max(abs(cost), self.floor)
         return min(cost, self._unsplittable.cost)
 
     def run(self) -> Ending:
@@ -137,8 +131,8 @@ class _Search:
         if math.isfinite(bound):
             bound -= SOLVER_ERROR * abs(bound)
         near = None if self.weakest is None else self.problem.definition.values_of(self.weakest)
-        proof = Proof(ending, self.gap, boxes=self.boxes, near=near)
-        return Outcome(self.best, bound, with_gap(proof, self.best.cost, bound))
+        proof = Proof(ending, self.gap, boxes=self.boxes, near=near, floor=self.floor)
+        return Outcome(self.best, bound, proof.with_gap(self.best.cost, bound))
 
     def _update_bound(self) -> None:
         weakest = self._unsplittable
@@ -146,11 +140,13 @@ class _Search:
             first = self._open[0]
             weakest = Best(first.piece.designs(first.boxes[:1])[0], first.bound)
         bound = min(weakest.cost, self._closed)
-        if gap_between(self.best.cost, bound) < -DISAGREEMENT:
-            raise Unprovable("the model gives other numbers than its formulas, as randomness or a counter can cause")
+        gap = gap_between(self.best.cost, bound, self.floor)
+        if gap < -DISAGREEMENT:
+            raise Unprovable(
+                "the model gives other numbers than its formulas, as rounding, randomness or a counter can cause"
+            )
         self.bound = bound
         self.weakest = weakest.design if weakest.cost < math.inf else None
-        gap = gap_between(self.best.cost, bound)
         self.wait.detail = f"{self.boxes:,} boxes, gap {gap:.2g}" if math.isfinite(gap) else f"{self.boxes:,} boxes"
 
     def _refine(self, lowest: _Open, batch: int) -> None:
@@ -217,28 +213,40 @@ class _Search:
         self._update_best(designs, costs)
 
     def _costs(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each design's cost, or inf if it is not known to be feasible; and whether it is known not to be."""
+        """Each design's cost, or inf if it is not known to be feasible; and whether it is known not to be.
+
+        A cost below the best may be rounding noise. If it has lost its digits, the top of its enclosure counts.
+        """
         self.work += WORK_PER_DESIGN * len(designs)
         found = self.problem.evaluator.evaluate(designs)
         is_feasible = np.isfinite(found.cost) & (found.excess <= 0).all(axis=0)
         is_refused = (found.overload >= 0) | (found.excess > 0).any(axis=0) | np.isinf(found.cost)
         is_refused[list(found.errors)] = True
-        return np.where(is_feasible, found.cost, np.inf), is_refused
+        costs = np.where(is_feasible, found.cost, np.inf)
+        cheaper = np.flatnonzero(costs < self.best.cost)
+        if len(cheaper):
+            at_worst = self.problem.evaluator.evaluate_at_worst(designs[cheaper])
+            has_digits = at_worst.cost - costs[cheaper] <= NOISE * np.abs(costs[cheaper])
+            is_confirmed = (has_digits | (at_worst.cost < self.best.cost)) & (at_worst.excess <= 0).all(axis=0)
+            costs[cheaper] = np.where(is_confirmed, np.where(has_digits, costs[cheaper], at_worst.cost), np.inf)
+        return costs, is_refused
 
     def _update_best(self, designs: np.ndarray, costs: np.ndarray) -> None:
-        found = Best(designs[costs.argmin()], float(costs.min()))
-        if self._is_cheaper(found):
-            self.best = found
-            self._polish(found.design)
+        if self._takes(Best(designs[costs.argmin()], float(costs.min()))):
+            self._polish(self.best.design)
 
     def _polish(self, design: np.ndarray) -> None:
         self.work += WORK_PER_POLISH
-        found = self.polish(design)
-        if self._is_cheaper(found):
-            self.best = found
+        polished = self.polish(design)
+        [cost], _ = self._costs(polished[None])
+        self._takes(Best(polished, float(cost)))
 
-    def _is_cheaper(self, found: Best) -> bool:
-        return gap_between(found.cost, self.best.cost) < -min(CHEAPER, self.gap / 10)
+    def _takes(self, found: Best) -> bool:
+        """Whether the design is cheaper than the best, whose place it then takes."""
+        if not gap_between(found.cost, self.best.cost, self.floor) < -min(CHEAPER, self.gap / 10):
+            return False
+        self.best, self.floor = found, self._floor_at(found.design)
+        return True
 
 
 def _divided(piece: Piece, boxes: Boxes, most: float) -> Boxes:

@@ -15,7 +15,7 @@ from optq.problem.scope import Scope
 from optq.proof.branches import Script, ScriptedGraph
 from optq.proof.formulas import Unprovable
 from optq.proof.piece import Piece
-from optq.proof.requirements import Requirement
+from optq.proof.requirements import Requirement, with_tolerance
 from optq.proof.translation import NoErrorBound
 from optq.table import settings
 from optq.tracing.graph import Node
@@ -130,11 +130,12 @@ class Cover:
             else:
                 requirements.append(check)
         requirements.append(Requirement(make("less", load, make.number(1))))
-        for constraint, excess, difference in zip(self._definition.constraints, found.excess, found.difference):
-            if constraint.strict:
-                requirements.append(Requirement(make("less", graph.read(difference), zero)))
-            else:
-                requirements.append(Requirement(make("less_equal", graph.read(excess), zero)))
+        for number, constraint in enumerate(self._definition.constraints):
+            if constraint.equal:
+                requirements.append(Requirement(make("less_equal", graph.read(found.excess[number]), zero)))
+                continue
+            exact = make("less" if constraint.strict else "less_equal", graph.read(found.difference[number]), zero)
+            requirements += with_tolerance(make, exact, graph.read(found.tolerance[number]))
         return requirements
 
     def _require_refusal(self, graph: ScriptedGraph, failure: BaseException | None, design: np.ndarray) -> None:

@@ -97,6 +97,9 @@ class Enclosure:
     def _not_negative(self, _: Node, x: AffineForm) -> AffineForm:
         return x.within(NOT_NEGATIVE)
 
+    def _tolerance(self, _: Node, x: AffineForm) -> AffineForm:
+        return x
+
     def _near_one(self, node: Node, margin: AffineForm, *terms: AffineForm) -> AffineForm:
         return near_one(node.detail, margin, terms)
 

@@ -7,6 +7,7 @@ Beside the traced operations, its nodes have these:
 - `integral`, its operand integrated over the node `position`, from 0 to 1;
 - `unit_tail`, the transform of a time without a closed form, and the functions that `special` names;
 - `not_negative`, its operand, which is at least 0 for every feasible design;
+- `tolerance`, its operand, which is so small that its kinks are not worth a split;
 - `near_one`, a factor that allows for rounding, which `poles` explains.
 """
 

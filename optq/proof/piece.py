@@ -66,7 +66,8 @@ class Piece:
         self.columns = sorted(node.detail for node in everything if node.operation == "input")
         has_position = any(node.operation == "position" for node in everything)
         self._slopes = len(self.columns) + int(has_position)
-        steps = [node for node in self._nodes if node.operation in STEPS and node not in self._required][-MAX_STEPS:]
+        splittable = in_order([*self._required, cost], lambda node: node.operation in ("integral", "tolerance"))
+        steps = [node for node in splittable if node.operation in STEPS and node not in self._required][-MAX_STEPS:]
         self._steps = {node: side for side, node in enumerate(steps, self._slopes)}
         self.sides = Sides([self._variables[column] for column in self.columns], int(has_position), len(steps))
         transitions = sum(node.detail.transitions for node in everything if node.operation == "chain")

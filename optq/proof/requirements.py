@@ -40,8 +40,24 @@ def simplified(make: Builder, requirement: Requirement) -> list[Requirement]:
     return simple
 
 
+def with_tolerance(make: Builder, inequality: Node, tolerance: Node) -> list[Requirement]:
+    """Sides that differ by less than the tolerance tie, which meets `less_equal` and misses `less`."""
+    operation = "subtract" if inequality.operation == "less" else "add"
+    allowance = make("tolerance", tolerance)
+    required = []
+    for node, _ in simplified(make, Requirement(inequality)):
+        smaller, larger = node.operands
+        required.append(Requirement(make.like(node, (smaller, make(operation, larger, allowance)))))
+    return required
+
+
 def margin_of(make: Builder, inequality: Requirement) -> Node:
+    """Without any tolerance, so that `mu >= lam` still shows that a divisor mu − lam is not negative."""
     smaller, larger = inequality.node.operands
+    if larger.operands and larger.operands[-1].operation == "tolerance":
+        larger = larger.operands[0]
+    elif larger.operation == "tolerance":  # it was added to 0
+        larger = make.number(0)
     return make("subtract", larger, smaller) if inequality.holds else make("subtract", smaller, larger)
 
 

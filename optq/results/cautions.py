@@ -1,10 +1,13 @@
 """The wording of a result's `warnings`."""
 
+import math
 from typing import Any
 
 from optq.results.goal import Goal
 from optq.results.run import Run
-from optq.table import cell
+from optq.table import cell, settings
+
+REWRITE = "Look for a difference of nearly equal numbers, as beside a 0/0, and write it without that."
 
 
 def on_bound(name: str, kind: str, value: Any) -> str:
@@ -40,6 +43,20 @@ def ignored(name: str) -> str:
     return (
         f"{name} is a parameter of the model, but changes none of its measures at this design. If it should, check "
         "that the model reads it, and keeps no rates in a cache that its designs share."
+    )
+
+
+def noisy_answer(error: float, constraint: str | None, goal: Goal) -> str:
+    what = f"the constraint '{constraint}'" if constraint else f"the {goal}"
+    amount = f"up to {cell(error, 2)}" if math.isfinite(error) else "any amount"
+    return f"A formula loses its digits at this design: rounding may have changed {what} by {amount}. {REWRITE}"
+
+
+def noise_avoided(variables: dict[str, Any], constraint: str | None, goal: Goal) -> str:
+    what = f"the constraint '{constraint}'" if constraint else f"the {goal}"
+    return (
+        f"A formula for {what} loses its digits near {settings(variables)}, so the search was run again with each "
+        f"design's rounding error counted against it. {REWRITE}"
     )
 
 

@@ -3,6 +3,7 @@
 import dataclasses
 import decimal
 import math
+import sys
 from typing import Any, Literal
 
 from optq.results.goal import Goal
@@ -22,6 +23,8 @@ class Proof:
     `ending` is "closed" when that is within `asked`. It is "impossible" when the problem has no bound that optq can
     give, for the `reason`, and "stuck" when the bound cannot be raised `near` some design. `replaced` is the cost of
     the optimizer's own answer, if the proof came upon a cheaper one.
+
+    No share can be given of a cost that is as good as 0. The gap is then a share of `floor`, which is otherwise 0.
     """
 
     ending: Ending
@@ -31,10 +34,21 @@ class Proof:
     reason: str | None = None
     near: dict[str, Any] | None = None
     replaced: float | None = None
+    floor: float = 0.0
+    of: str = "design"  # or "policy"
 
     @property
     def closed(self) -> bool:
         return self.ending == "closed"
+
+    def with_gap(self, cost: float, bound: float) -> "Proof":
+        """The proof for a design of this cost. Whether it is closed rests on these two numbers alone."""
+        floor = self.floor if self.floor > abs(cost) else 0.0
+        gap = gap_between(cost, bound, floor)
+        proof = dataclasses.replace(self, gap=gap if math.isfinite(gap) else None, floor=floor)
+        if bound == math.inf or gap <= self.asked:
+            return dataclasses.replace(proof, ending="closed", near=None)
+        return dataclasses.replace(proof, ending="stuck" if self.closed else self.ending)
 
     def sentences(self, bound: float | None, goal: Goal = Goal.COST) -> list[str]:
         said = []
@@ -46,18 +60,21 @@ class Proof:
             return [*said, f"There is no proof: {self._why_open(goal)}."]
         beyond = goal.either("costs less", "earns more")
         shown_bound = cell(goal.signed(_rounded(bound, DIGITS, up=False)), DIGITS)
-        claim = f"no feasible design within the bounds {beyond} than {shown_bound}"
+        claim = f"no feasible {self.of} within the bounds {beyond} than {shown_bound}"
         if self.closed:
-            return [*said, f"Proven: {claim}, so this one is within {percent(self.gap)} of the best."]
+            return [*said, f"Proven: {claim}, so this one is within {self._amount(self.gap)} of the best."]
         return [
             *said,
-            f"So far, {claim}. That leaves a gap of {percent(self.gap)}, short of the {percent(self.asked)} that "
-            f"was asked for: {self._why_open(goal)}.",
+            f"So far, {claim}. That leaves a gap of {self._amount(self.gap)}, short of the "
+            f"{self._amount(self.asked)} that was asked for: {self._why_open(goal)}.",
         ]
 
+    def _amount(self, gap: float) -> str:
+        return cell(_rounded(gap * self.floor, 2, up=True)) if self.floor else percent(gap)
+
     def _why_open(self, goal: Goal) -> str:
-        if self.ending == "impossible":
-            return str(self.reason)
+        if self.reason:
+            return self.reason
         if self.ending == "interrupted":
             return "the search for a bound was interrupted"
         place = f"near {settings(self.near)}" if self.near else "for some designs"
@@ -69,6 +86,11 @@ class Proof:
         spent = f"the budget ran out after {self.boxes:,} {'box' if self.boxes == 1 else 'boxes'} of designs"
         weakest = f", with the weakest bound {place}" if self.near else ""
         return f"{spent}{weakest}. More `evaluations` let it go on"
+
+
+def gap_between(cost: float, bound: float, floor: float = 0.0) -> float:
+    """As a share of the cost, however small, or of `floor` if that is more."""
+    return (cost - bound) / max(abs(cost), floor, sys.float_info.min)
 
 
 def _rounded(number: float, digits: int, up: bool) -> float:

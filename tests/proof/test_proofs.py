@@ -30,7 +30,7 @@ def nothing():
 def proven(problem, gap=1e-6, **options):
     result = optq.minimize(problem, prove=True, gap=gap, **options)
     assert result.proof.closed, result.notes()
-    assert 0 <= result.cost - result.bound <= gap * max(abs(result.cost), 1e-6)
+    assert 0 <= result.cost - result.bound <= gap * max(abs(result.cost), result.proof.floor)
     return result
 
 
