@@ -159,7 +159,10 @@ class ProblemObjective(Objective):
 
     def peek(self, points: np.ndarray) -> Outcomes:
         """The outcomes at some points, outside the budget and the record."""
-        evaluator, designs = self.problem.evaluator, self.cube.designs(points)
+        return self._evaluate(self.cube.designs(points))
+
+    def _evaluate(self, designs: np.ndarray) -> Outcomes:
+        evaluator = self.problem.evaluator
         return evaluator.evaluate_at_worst(designs) if self.counts_rounding else evaluator.evaluate(designs)
 
     def _placed(self, points: np.ndarray) -> np.ndarray:
@@ -168,7 +171,7 @@ class ProblemObjective(Objective):
         return onto_equalities(points, self.real_axes, self.equalities, self.peek)
 
     def _rank(self, points: np.ndarray) -> np.ndarray:
-        self._outcomes = outcomes = self.problem.evaluator.evaluate(self._designs_at(points, self._positions))
+        self._outcomes = outcomes = self._evaluate(self._designs_at(points, self._positions))
         for watcher in self.watchers:
             watcher(outcomes)
         scores = scores_of(outcomes)

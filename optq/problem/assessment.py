@@ -9,7 +9,7 @@ import numpy as np
 
 from optq.answer import Answer
 from optq.errors import InputError, at_key, user_code
-from optq.problem.definition import Constraint
+from optq.problem.definition import Constraint, Definition
 from optq.problem.formula import Formula, Node
 from optq.problem.functions import as_number, common_size, item_by_item, of_lists
 from optq.problem.scope import Names, Scope
@@ -113,7 +113,7 @@ def compared(scope: Scope, constraint: Constraint) -> Comparison:
         largest = reduce(np.maximum, sizes) if len(sizes) > 1 else 1.0  # a lone term has no size to go by
         tolerance = EQUAL_WITHIN * largest
         return Comparison(difference, np.subtract(np.absolute(difference), tolerance), tolerance)
-    tolerance = _tolerance(_limit_among(sizes), scope.definition.is_on_inputs(constraint))
+    tolerance = _tolerance(scope.definition, constraint, _limit_among(sizes))
     if constraint.strict:
         excess = where(difference < -tolerance, difference, np.maximum(difference, STRICT_MARGIN))
     else:
@@ -121,8 +121,11 @@ def compared(scope: Scope, constraint: Constraint) -> Comparison:
     return Comparison(difference, excess, tolerance)
 
 
-def _tolerance(limit: Number, is_on_inputs: bool) -> Number:
-    if is_on_inputs:
+def _tolerance(definition: Definition, constraint: Constraint, limit: Number) -> Number:
+    sides = constraint.smaller.root, constraint.larger.root
+    if all(side.kind == "number" or (side.kind == "name" and side.value in definition.variables) for side in sides):
+        return 0.0  # nothing is computed, so nothing is rounded
+    if definition.is_on_inputs(constraint):
         return TIE_OF_INPUTS * limit
     # In a limit such as an availability of 0.9999999, what matters is its distance from 1.
     distance = np.maximum(1 - limit, LEAST_DISTANCE)
