@@ -22,6 +22,7 @@ TIGHTEST, LOOSEST = 1e-13, 1e-8  # SLSQP's tolerance follows the cost's rounding
 # How far inside an inequality to aim, as a move of the variables, so that rounding cannot leave the answer outside it.
 MARGINS = (1e-12, 1e-9, 1e-6)
 FLATTEST = 1e-14  # a curvature below this share of the largest is taken to be unknown
+MANY_RATES = 200  # SLSQP's work grows with their cube, so past this L-BFGS-B takes a problem that has only bounds
 NO_VALUE = 10.0  # a scaled cost that turns the line search back from an unstable design
 
 
@@ -98,7 +99,7 @@ def _slsqp(around: Neighbourhood, margin: float, iterations: int) -> _Round | No
                 lambda x: scaled.finite_values(x)[0],
                 np.zeros(len(around.axes)),
                 jac=lambda x: scaled.slopes(x)[0],
-                method="SLSQP",
+                method="L-BFGS-B" if len(around.axes) > MANY_RATES and not constraints else "SLSQP",
                 bounds=list(zip(around.low / scaled.stretch, around.high / scaled.stretch)),
                 constraints=constraints,
                 options={"maxiter": iterations, "ftol": min(max(rounding, TIGHTEST), LOOSEST)},

@@ -8,6 +8,7 @@ import numpy as np
 from optq.errors import InputError
 from optq.results.goal import Goal
 from optq.results.inputs import defaults_in_words
+from optq.results.items import is_long, item_table
 from optq.table import Presented, Table, aligned, within
 
 
@@ -67,6 +68,7 @@ class Design(Presented):
         slacks = [[name, *self._slack_and_verdict(name)] for name in self.constraints]
         tables = [
             Table("Design", ["variable", "value"], [list(item) for item in self.variables.items()]),
+            *(item_table(name, value) for name, value in self.variables.items() if is_long(value)),
             self.term_table(),
             Table("Constraints", ["constraint", "slack", "met"], slacks, 3),
         ]

@@ -8,6 +8,7 @@ import numpy as np
 from optq.results.design import Design
 from optq.results.evidence import Evidence
 from optq.results.goal import Goal
+from optq.results.items import against
 from optq.results.proof import Proof
 from optq.results.selection import Selection
 from optq.results.words import in_words
@@ -48,7 +49,11 @@ class Result(Design):
         tables = super().tables()
         if self.evidence and self.evidence.runners_up:
             rows = [
-                [*other["variables"].values(), self.goal.signed(other["cost"]), other["cost"] - self.cost]
+                [
+                    *map(against, other["variables"].values(), self.variables.values()),
+                    self.goal.signed(other["cost"]),
+                    other["cost"] - self.cost,
+                ]
                 for other in self.evidence.runners_up
             ]
             columns = [*self.variables, str(self.goal), self.goal.either("extra", "less by")]

@@ -66,6 +66,21 @@ def test_mistakes_are_named(changes, message):
         stations(**changes)
 
 
+def test_a_crew_for_each_of_many_slots():
+    need = 5 + 4 * np.sin(np.arange(24) / 3)
+    crew = {"min": 1, "max": 12, "integer": True, "size": 24}
+    problem = Problem(lambda: {}, {"crew": crew}, "sum(crew)", "crew >= need", constants={"need": list(need)})
+    assert optq.minimize(problem, starts=1).x.tolist() == np.ceil(need).tolist()
+
+
+def test_a_long_vector_is_printed_in_full_and_runners_up_by_their_changes():
+    crew = {"min": 1000, "max": 1003, "integer": True, "size": 15}
+    best = optq.minimize(Problem(lambda: {}, {"crew": crew}, "sum(crew)"), starts=1)
+    tables = {table.title: table for table in best.tables()}
+    assert tables["Items of crew"].rows == [[1, *[1000] * 8], [9, *[1000] * 7, None]]
+    assert tables["Runners-up among those tried"]["crew"][0].endswith(" is 1001")
+
+
 def test_a_vector_or_an_item_can_be_fixed():
     assert optq.minimize(stations().updated({"rates.2": 5})).x == pytest.approx([2, 5, 12], rel=1e-5)
     assert stations().updated({"rates": BEST}).solve().cost == pytest.approx(26)

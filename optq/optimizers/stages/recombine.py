@@ -61,6 +61,8 @@ def _proposals(
 
     Those in the valleys of `origin` are left out, since polishing has seen to them.
     """
+    if not has_rates:
+        start, all_moves, equalities = _without_own_limits(start, all_moves, equalities)
     sizes = np.array([_typical(row) for row in np.hstack([moves.effects for moves in all_moves])])
     all_moves = [_scaled(moves, sizes) for moves in all_moves]
     groups, totals = _as_knapsack(all_moves, start / sizes, equalities)
@@ -78,6 +80,21 @@ def _proposals(
     valleys_of_points = np.column_stack([valley[chosen] for valley, chosen in zip(valleys, options)])
     is_new = valleys_of_points.any(axis=1) | (not is_feasible)
     return np.clip(points[is_new], 0, 1), valleys_of_points[is_new]
+
+
+def _without_own_limits(
+    start: np.ndarray, all_moves: list[Moves], equalities: np.ndarray
+) -> tuple[np.ndarray, list[Moves], np.ndarray]:
+    """An inequality that only one variable changes just rules out some of its moves, and the knapsack is spared it."""
+    changes = np.array([moves.effects.any(axis=1) for moves in all_moves])
+    all_moves, kept = list(all_moves), np.ones(len(start), bool)
+    for row in 1 + np.flatnonzero((changes[:, 1:].sum(axis=0) == 1) & ~equalities):
+        owner = changes[:, row].argmax()
+        moves = all_moves[owner]
+        allowed = start[row] + moves.effects[row] <= ROUNDING * np.abs(moves.effects[row])
+        if allowed.any():
+            all_moves[owner], kept[row] = Moves(moves.shifts[allowed], moves.effects[:, allowed], moves.is_real), False
+    return start[kept], [moves._replace(effects=moves.effects[kept]) for moves in all_moves], equalities[kept[1:]]
 
 
 def _as_knapsack(
