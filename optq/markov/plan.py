@@ -3,7 +3,8 @@
     a finite chain                  is solved as it is
     one unbounded count             QBD, truncation
     several                         truncation
-    clocks                          phase-type expansion, the exact methods for an MRGP, the approximations
+    clocks                          phase-type expansion, the exact methods for an MRGP and for a timeline,
+                                    the approximations
 
 A reduction of the clocks gives a process that has only rates, which is planned in its turn. `methods.py` puts
 simulation after all these.
@@ -24,6 +25,7 @@ from optq.markov.protocols import LOAD, STEADY, Answers, Question, Reduction, So
 from optq.markov.reductions.clocks import routes
 from optq.markov.reductions.clocks.exponential import WithExponentialTimes
 from optq.markov.reductions.clocks.survey import Clocks, Limits
+from optq.markov.reductions.clocks.timeline import Timeline
 from optq.markov.reductions.clocks.truncated import TruncatedMrgp
 from optq.markov.reductions.unbounded.counts import survey
 from optq.markov.reductions.unbounded.qbd import Qbd
@@ -218,7 +220,9 @@ class _ClocksPlan(Plan):
             exact.append(routes.Uniformization(clocks))
         elif clocks.general:
             exact += [routes.EmbeddedChain(clocks), routes.Uniformization(clocks)]
-            if exponential:
+            if not exponential:
+                exact.append(Timeline(clocks))
+            else:
                 exact.append(TruncatedMrgp(clocks, exponential, partial(_ClocksPlan, exact_only=True)))
             steady, transient = clocks.limits.steady_approximation, clocks.limits.transient_approximation
             self._in_long_run = [

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 from pytest import approx
-from scipy import integrate, linalg
+from scipy import linalg
 
 import optq
 from optq import Clock, Time
@@ -159,11 +159,11 @@ def proof_tested(interval):
     return model(0, transitions, lambda down: {"down": down})
 
 
-def test_a_fixed_interval_keeps_its_rhythm():
-    system = proof_tested(fixed(1))
-    assert within_its_error_or_refused(system, "down", -math.expm1(-0.005), at=2.5)
-    assert not within_its_error_or_refused(system, "down", -math.expm1(-0.009), at=1000.9)
-    within_its_error_or_refused(system, "down", -math.expm1(-0.009), at=10.9)
+def test_a_regular_interval_keeps_its_rhythm():
+    system = proof_tested(Time.of("uniform", min=0.999, max=1.001))
+    assert not within_its_error_or_refused(system, "down", -math.expm1(-0.009), at=100.9)
+    low, high = system.solve(at=10.9, measures=["down"], precision=0.05).intervals["down"]
+    assert abs((low + high) / 2 + math.expm1(-0.009)) < high - low < 0.001
 
 
 def test_a_rhythm_that_has_faded_is_no_obstacle():
@@ -173,20 +173,16 @@ def test_a_rhythm_that_has_faded_is_no_obstacle():
     assert within_its_error_or_refused(model(0, transitions, lambda down: {"down": down}), "down", 1 / 3, at=300)
 
 
-@pytest.mark.parametrize("offset", [0, 0.5])
-def test_fixed_clocks_in_step_are_not_taken_for_independent(offset):
+def test_regular_clocks_in_step_are_not_taken_for_independent():
     def transitions(state):
-        a, b, is_first = state
-        yield (1, b, is_first), 0.01
-        yield (a, 1, is_first), 0.01
-        yield (0, b, is_first), Clock("test_a", fixed(1))
-        yield (a, 0, False), Clock("first_b", fixed(offset)) if is_first else Clock("test_b", fixed(1))
+        day, shift = state
+        yield (1 - day, shift), Clock("day", fixed(1))
+        yield (day, 1 - shift), Clock("shift", fixed(1))
+        yield state, Clock("unrelated", Time.of("weibull", mean=1, shape=1.5))
 
-    def both_down(t):
-        return math.expm1(-0.01 * t) * math.expm1(-0.01 * ((t + offset) % 1))
-
-    system = model((0, 0, offset > 0), transitions, lambda s: {"both": s[0] * s[1]})
-    within_its_error_or_refused(system, "both", integrate.quad(both_down, 0, 1, points=[0.5])[0])
+    system = model((1, 1), transitions, lambda s: {"both": s[0] * s[1]})
+    assert not within_its_error_or_refused(system, "both", 0.5)  # if independent, 0.25
+    assert system.solve(measures=["both"])["both"] == approx(0.5, rel=0.01)
 
 
 def crew(service, servers, places=math.inf, **more):

@@ -2,6 +2,6 @@
 
 `survey` reads a model's clocks and counts the states that an expansion would have. `routes` has the reductions:
 
-    exact           `phase_type`; `mrgp/embedded` and `mrgp/uniformized`, if need be on a `truncated` queue
+    exact           `phase_type`; `mrgp/embedded` and `mrgp/uniformized`, if need be on a `truncated` queue; `timeline`
     approximate     `coxian` and `smoothing`, whose orders `convergence` judges and `rhythm` bounds from below
 """

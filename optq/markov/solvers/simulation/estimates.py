@@ -58,6 +58,7 @@ class Estimates:
         self, paths: SamplePaths, snapshots: list[Snapshot], question: Question, is_about_failure: Any
     ) -> None:
         self._tables, self._question, self._is_about_failure = paths.tables, question, is_about_failure
+        self._is_average = question.average and question.time > 0
         self.last = last = snapshots[-1]
         self.events = int(last.events.sum())
 
@@ -74,14 +75,15 @@ class Estimates:
             bottom = self.ratio(LEVEL).bottom
             return Ratio(key.earned(lambda named: self.ratio(named).top / np.maximum(bottom, 1)) * bottom, bottom)
         if self._is_about_failure(key):
-            tops = {MTTF: last.time, RELIABILITY: last.survived, UNRELIABILITY: last.ended - last.survived}
+            survived = last.before_failure / self._question.time if self._is_average else last.survived
+            tops = {MTTF: last.time, RELIABILITY: survived, UNRELIABILITY: last.ended - survived}
             return Ratio(tops[key], last.ended)
         if self._question.is_steady:
             # A replication that is absorbed is one draw of where the process ends, and so is one that goes on.
             goes_on = last.started_at <= self._warm.events
             mean = np.where(goes_on, self._mean(key, self._warm, last), 0.0)
             return Ratio(self._column(last.at_end, key) + mean, last.ended + goes_on)
-        if self._question.average and self._question.time > 0:
+        if self._is_average:
             return Ratio(self._total(key, last) / self._question.time, last.ended)
         return Ratio(self._column(last.at_end, key), last.ended)
 

@@ -24,7 +24,7 @@ TIE = 1 - 1e-12  # moments that differ by less are the same, so that rounding do
 # The columns of `Tables.states`, of `Paths.counts` and of `Paths.times`.
 FIRST_WAY, LAST_WAY, FIRST_REWARD, LAST_REWARD, IS_UP = range(5)
 STATE, EVENTS, STARTED_AT, ENDED, SURVIVED, HAS_FAILED = range(6)
-TOTAL_TIME, ELAPSED = range(2)
+TOTAL_TIME, ELAPSED, BEFORE_FAILURE = range(3)
 
 GOLDEN, MIX_1, MIX_2 = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 UNIT = 2.0**-53
@@ -98,7 +98,7 @@ def advance(
         time_bits, choice_bits, phase = paths.time_bits[path], paths.choice_bits[path], paths.phase[path]
         state, events, started_at, limit = counts[STATE], counts[EVENTS], counts[STARTED_AT], limits[path]
         total_time, elapsed = paths.times[path, TOTAL_TIME], paths.times[path, ELAPSED]
-        has_failed = counts[HAS_FAILED] != 0
+        before_failure, has_failed = paths.times[path, BEFORE_FAILURE], counts[HAS_FAILED] != 0
         last = events + most
         while events < last and (events < limit or (horizon < math.inf and state != DRAW)):
             first_way, last_way = states[state, FIRST_WAY], states[state, LAST_WAY]
@@ -158,6 +158,7 @@ def advance(
                 earned[reward_column[reward]] += wait * reward_value[reward]
             total_time += wait
             elapsed += wait
+            before_failure += 0.0 if has_failed else wait
             events += 1
             if ends:
                 for reward in range(states[state, FIRST_REWARD], states[state, LAST_REWARD]):
@@ -184,6 +185,7 @@ def advance(
             state = outcome_target[outcome]
         counts[STATE], counts[EVENTS], counts[STARTED_AT], counts[HAS_FAILED] = state, events, started_at, has_failed
         paths.times[path, TOTAL_TIME], paths.times[path, ELAPSED] = total_time, elapsed
+        paths.times[path, BEFORE_FAILURE] = before_failure
 
 
 @kernel

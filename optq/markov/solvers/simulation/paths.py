@@ -25,6 +25,7 @@ class Snapshot(NamedTuple):
 
     events: np.ndarray
     time: np.ndarray
+    before_failure: np.ndarray  # the part of it before each replication's first failure
     earned: np.ndarray
     at_end: np.ndarray
     rings: np.ndarray
@@ -75,7 +76,8 @@ class SamplePaths:
         counts = paths.counts.T.copy()
         totals = (array.copy() for array in (paths.earned, paths.at_end, paths.rings, paths.exposure))
         ends = counts[[kernel.ENDED, kernel.SURVIVED, kernel.STARTED_AT]]
-        return Snapshot(counts[kernel.EVENTS], paths.times[:, kernel.TOTAL_TIME].copy(), *totals, *ends)
+        times = paths.times.T[[kernel.TOTAL_TIME, kernel.BEFORE_FAILURE]]
+        return Snapshot(counts[kernel.EVENTS], *times, *totals, *ends)
 
     def _unfinished(self, targets: np.ndarray) -> np.ndarray:
         counts = self._paths.counts
@@ -123,7 +125,7 @@ def _new_paths(keys: np.ndarray, count: int, columns: int, copies: int) -> Paths
     return Paths(
         key=keys.copy(),
         counts=np.zeros((len(keys), 6), np.int64),
-        times=np.zeros((len(keys), 2)),
+        times=np.zeros((len(keys), 3)),
         earned=np.zeros((len(keys), columns)),
         at_end=np.zeros((len(keys), columns)),
         rings=np.zeros(by_stream, np.int64),

@@ -7,6 +7,7 @@ which keeps rounding from compounding. This is the scaling and squaring of Moler
 ways to compute the exponential of a matrix".
 """
 
+import itertools
 import math
 from fractions import Fraction
 
@@ -73,3 +74,24 @@ def _tidied(matrix: np.ndarray) -> np.ndarray:
     matrix *= SCALE / matrix.sum(axis=1, keepdims=True)
     matrix[matrix < LEAST_ENTRY] = 0
     return matrix
+
+
+def exponential_and_integral(generator: np.ndarray, time: float) -> tuple[np.ndarray, np.ndarray]:
+    """exp(Q·time) and ∫exp(Q·u)du up to then, as whole matrices. Doubling the time gives I₂ₜ = Iₜ + Mₜ·Iₜ."""
+    identity = np.eye(len(generator))
+    pace = -generator.diagonal().min()
+    if pace * time == 0:
+        return identity, time * identity
+    doublings = max(math.ceil(math.log2(pace * time)), 0)
+    step = time / 2**doublings
+    jump, power = identity + generator / pace, identity
+    matrix, integral = np.zeros((2, *identity.shape))
+    for at, over in itertools.zip_longest(*step_weights(pace * step, TAIL), fillvalue=0.0):
+        matrix += at * power
+        integral += over * step * power
+        power = power @ jump
+    for _ in range(doublings):
+        integral += matrix @ integral
+        matrix = matrix @ matrix
+        matrix /= matrix.sum(axis=1, keepdims=True)
+    return matrix, integral
