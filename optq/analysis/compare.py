@@ -2,23 +2,27 @@
 
 import dataclasses
 import math
+import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 from optq import limits
+from optq.analysis.contours import contours_around
 from optq.analysis.policies import require_comparable
-from optq.errors import InputError, Mistakes, OptqError, shown
+from optq.errors import InfeasibleError, InputError, Mistakes, OptqError, at_key, shown
 from optq.optimizers.from_file import FileOptimizer, with_files_loaded
 from optq.optimizers.minimize import DEFAULT_EVALUATIONS, Result, improved, minimize, point_of
 from optq.optimizers.neighbourhood import cost_unit
 from optq.optimizers.objective import Optimizer
-from optq.optimizers.proven import with_bound_of
+from optq.optimizers.proven import proven_if_cheap, with_bound_of
 from optq.optimizers.registry import Evaluations, find_optimizer, settings_to_compare
 from optq.optimizers.runs import objective_for, run_many
 from optq.parameters import Checked, Range, read_arguments
 from optq.problem.problem import Problem, as_problem
 from optq.progress import waiting
+from optq.results.benchmark import Benchmark, Case, how_known
 from optq.results.comparison import Comparison
 from optq.results.run import Run
 from optq.sampling import Seed
@@ -28,6 +32,7 @@ from optq.workers import Workers
 Runs = Annotated[int, Range(1, limits.RUNS)]
 BATCH_DESIGNS = 2_000  # in one generation of all the runs that advance together
 USUAL_POPULATION = 30
+SEEDS = 2**53
 BETTER = 1e-10  # a run that beats `auto` by less than this share has only rounded differently
 
 
@@ -87,6 +92,10 @@ class ComparePlan(Checked):
                 found[path if found.get(path, text) == text else f"{file_names([entry.label])[0]}/{path}"] = text
         return found
 
+    def for_problem(self, name: str) -> "ComparePlan":
+        """With a seed of its own, so that problems share no random numbers."""
+        return dataclasses.replace(self, seed=(self.seed + zlib.crc32(name.encode())) % SEEDS)
+
     def entries(self) -> list[Entry]:
         listed = self.optimizers
         if not 0 < len(listed) <= limits.LIST_LENGTH:
@@ -130,7 +139,7 @@ def _as_list(optimizers: Any) -> Sequence[Any]:
 
 
 def compare(
-    problem: Problem,
+    problem: Problem | Mapping[str, Problem] | Sequence[Problem],
     optimizers: Sequence[Any] = ComparePlan.optimizers,
     *,
     runs: int = ComparePlan.runs,
@@ -139,14 +148,14 @@ def compare(
     target: float = ComparePlan.target,
     workers: int = 1,
     scheduler: str | None = None,
-) -> Comparison:
-    """Compares optimizers on one problem, by independent runs on equal budgets.
+) -> Any:
+    """Compares optimizers on one problem or on several, by independent runs on equal budgets.
 
     Final costs are compared by the Wilcoxon rank-sum (Mann–Whitney) test, and speeds by the Gehan–Wilcoxon test, each
     with Holm's correction.
 
     Args:
-        problem: An `optq.Problem`.
+        problem: An `optq.Problem`, or several in a dict by name.
         optimizers: A list. Each is a name, an object, or a dict of `name`, options, and its own `label`, `runs` or
             `evaluations`. A list for an option, such as `"population": [10, 30]`, compares each of its settings.
         runs: The number of runs of each optimizer.
@@ -157,7 +166,8 @@ def compare(
         scheduler: The address of a Dask scheduler, to run on a cluster.
 
     Returns:
-        A comparison, with the tables `summary` and `pairs`, `curves(name)`, `best_known` and `runs`.
+        A comparison, with the tables `summary` and `pairs`, `curves(name)`, `best_known` and `runs`. For several
+        problems, a benchmark, with the tables `statistics`, `rank_sums` and `overall`, and each comparison by name.
 
     Example:
         >>> def mm1(service_rate, arrival_rate=4):
@@ -168,16 +178,61 @@ def compare(
         (16.0, (5, 300))
     """
     plan = ComparePlan(optimizers, runs, evaluations, seed, target)
-    entries = plan.entries()
+    plan.entries()  # a mistake in them is told before any work
+    pool = Workers(workers, scheduler)
+    if isinstance(problem, Mapping | list | tuple):
+        return _across(_by_name(problem), plan, pool)
     require_comparable(as_problem(problem))
     best = minimize(problem, seed=plan.seed)
-    found: list[Run] = []
-    with Workers(workers, scheduler) as pool, waiting("comparing") as wait:
+    with pool:
+        _, comparison = _compared(problem, plan, best, pool, "comparing")
+    return comparison
+
+
+def _compared(
+    problem: Problem, plan: ComparePlan, best: Result, pool: Workers, doing: str
+) -> tuple[Result, Comparison]:
+    entries, found = plan.entries(), list[Run]()
+    with waiting(doing) as wait:
         for _, batch in perform(problem, entries, plan.seed, pool):
             found += batch
             wait.detail = f"{len(found):,} of {sum(entry.runs for entry in entries):,} runs"
-    _, comparison = conclude(problem, plan, entries, found, best)
-    return comparison
+    return conclude(problem, plan, entries, found, best)
+
+
+def _by_name(given: Mapping[str, Problem] | Sequence[Problem]) -> dict[str, Problem]:
+    named = given.items() if isinstance(given, Mapping) else ((f"problem {n}", one) for n, one in enumerate(given, 1))
+    problems = {}
+    for name, one in named:
+        if str(name) in problems:
+            raise InputError(f"has two problems named '{name}'. Rename one.", "problem")
+        with at_key(str(name)):
+            problems[str(name)] = as_problem(one)
+            require_comparable(problems[str(name)])
+    if not problems:
+        raise InputError('is empty. Give problems by name, as in {"shop": problem}.', "problem")
+    return problems
+
+
+def _across(problems: dict[str, Problem], common: ComparePlan, pool: Workers) -> Benchmark:
+    cases = {}
+    with pool:
+        for name, problem in problems.items():
+            plan = common.for_problem(name)
+            with at_key(name):
+                best = optimum_of(name, problem, plan.seed)
+                best, comparison = _compared(problem, plan, best, pool, f"comparing on {name}")
+            cases[name] = Case("", len(problem.cube.names), how_known(best, None), comparison)
+    return Benchmark(cases, common.target, common.seed)
+
+
+def optimum_of(name: str, problem: Problem, seed: int) -> Result:
+    """Of one problem among several, with a proof if that is cheap."""
+    try:
+        found = minimize(problem, seed=seed)
+    except InfeasibleError as error:
+        raise InfeasibleError(f"{name}: {error}", error.nearest) from None
+    return proven_if_cheap(problem, found, partial(improved, problem, seed=seed))
 
 
 def perform(
@@ -227,6 +282,7 @@ def conclude(
         plan.target,
         plan.seed,
         goal=problem.definition.goal,
+        contours=contours_around(problem, point_of(problem, best.variables), sum(run.evaluations for run in runs)),
         proven_within=best.proof.gap if best.proof and best.proof.closed else None,
     )
     unit = cost_unit(objective_for(problem, "", 1, 0, [1]), point_of(problem, best.variables))

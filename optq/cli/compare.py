@@ -49,7 +49,7 @@ def compare(
 ) -> None:
     """Compare optimizers across problems, and write one report. Run it again to resume."""
     from optq.report.benchmark_page import MAIN_FILES, benchmark_files, benchmark_summary
-    from optq.report.write import PAGE
+    from optq.report.files import PAGE
     from optq.study.benchmark import compare_across, read_studies, record_of_all
     from optq.study.folder import Folder, digest
     from optq.study.forks import forking

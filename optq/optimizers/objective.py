@@ -43,6 +43,7 @@ class Objective:
         self.dimension, self.budget, self.evaluations = len(cells), budget, 0
         self.runs, self.rng = len(generators), generators[0]
         self.best_scores, self.best_points = np.full(self.runs, np.inf), np.full((self.runs, self.dimension), 0.5)
+        self.onlookers: list[Callable[[np.ndarray, np.ndarray], None]] = []  # each sees all points and scores
         self._score, self._generators = score, generators
         self._positions: np.ndarray | None = None  # in the box, of the points that are being scored
         self._improvements: list[np.ndarray] = [np.empty((3, 0))]
@@ -104,6 +105,8 @@ class Objective:
         return points
 
     def _record(self, batch: np.ndarray, scores: np.ndarray) -> None:
+        for onlooker in self.onlookers:
+            onlooker(batch, scores)
         better = np.flatnonzero(scores.min(axis=1) < self.best_scores)
         if len(better):
             best = np.minimum.accumulate(np.column_stack((self.best_scores, scores)), axis=1)

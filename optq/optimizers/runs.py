@@ -1,5 +1,6 @@
 """Seeded runs of one optimizer on one problem."""
 
+import dataclasses
 import time
 import zlib
 from collections.abc import Sequence
@@ -7,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from optq.errors import InputError, user_code
+from optq.optimizers.history import History
 from optq.optimizers.objective import Optimizer, ProblemObjective
 from optq.optimizers.simulated.objective import SimulatedObjective
 from optq.optimizers.simulated.rescoring import scored_afresh
@@ -34,13 +36,16 @@ def search(objective: ProblemObjective, label: str, optimizer: Optimizer) -> obj
     return returned
 
 
+def generation_of(optimizer: Optimizer, dimension: int) -> int:
+    """The evaluations in one iteration."""
+    if hasattr(optimizer, "generation"):
+        return int(optimizer.generation(dimension))
+    return int(getattr(optimizer, "population", 1))
+
+
 def records(
     objective: ProblemObjective, label: str, optimizer: Optimizer, numbers: Sequence[int], seconds: float
 ) -> list[Run]:
-    if hasattr(optimizer, "generation"):
-        generation = optimizer.generation(objective.dimension)
-    else:
-        generation = getattr(optimizer, "population", 1)
     designs, runs = objective.best_designs, []
     for k, number in enumerate(numbers):
         steps, costs = objective.improvements(k)
@@ -49,7 +54,7 @@ def records(
             run=number,
             budget=objective.budget,
             evaluations=objective.evaluations,
-            generation=int(generation),
+            generation=generation_of(optimizer, objective.dimension),
             seconds=seconds / len(numbers),
             variables=objective.problem.definition.values_of(designs[k]),
             steps=steps,
@@ -71,8 +76,11 @@ def run_many(
     batches = [numbers] if is_batched else [[number] for number in numbers]
     for batch in batches:
         began, objective = time.perf_counter(), objective_for(problem, label, budget, seed, batch)
+        history = History(objective, generation_of(optimizer, objective.dimension))
+        objective.onlookers.append(history.see)
         search(objective, label, optimizer)
-        runs += records(objective, label, optimizer, batch, time.perf_counter() - began)
+        for position, run in enumerate(records(objective, label, optimizer, batch, time.perf_counter() - began)):
+            runs.append(dataclasses.replace(run, **history.of(position, run.run)))
         if isinstance(objective, SimulatedObjective):
             runs[-1] = scored_afresh(objective, runs[-1], seed)
     return runs

@@ -10,7 +10,13 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from optq.errors import InputError
-from optq.report.benchmark_plots import benchmark_figures
+from optq.report.benchmark_plots import (
+    benchmark_figures,
+    overall_figures,
+    panel_figures,
+    problem_trajectories,
+    ranking_figures,
+)
 from optq.report.convergence import comparison_figures
 from optq.report.curves import curve_with_optimum, curves, panels
 from optq.report.fit_plots import fit_figures
@@ -25,12 +31,15 @@ from optq.results.comparison import Comparison
 from optq.results.design import Design
 from optq.results.fit import Fit
 from optq.results.labels import Labels
+from optq.results.ranking import Ranking
 from optq.results.sensitivity import Sensitivity
 from optq.results.sweep import Sweep
 from optq.results.tradeoff import Tradeoff
 from optq.results.uncertainty import Uncertainty
 from optq.study.labels import read as read_labels
 from optq.table import cell
+
+__all__ = ["captioned", "figures", "overall_figures", "panel_figures", "problem_trajectories"]  # `Drawings` names these
 
 Captioned = Iterator[tuple[str, str, Figure]]
 MOST_BARS = 20
@@ -165,6 +174,7 @@ DRAWERS: dict[type, Callable[[Any], Captioned]] = {
     Benchmark: benchmark_figures,
     Comparison: comparison_figures,
     Fit: fit_figures,
+    Ranking: ranking_figures,
     Sweep: sweep_figures,
     Sensitivity: sensitivity_figures,
     Tradeoff: tradeoff_figures,

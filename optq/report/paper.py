@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from optq.report.drawing import Picture
 from optq.report.sections import INPUTS, Listing, Section, chapters
 from optq.results.labels import Labels
-from optq.results.study import Results
+from optq.results.study import Record, Results
 from optq.table import Table
 from optq.table.latex import as_latex
 from optq.table.text import Marked
@@ -44,11 +44,17 @@ ENDING = r"""
 
 def numerical_section(results: Results, sections: list[Section], labels: Labels) -> str:
     """A whole document. Its figures are the PDF files in figures/."""
+    return document(sections, labels, results.title, results.description, results.record, results.seed)
+
+
+def document(
+    sections: list[Section], labels: Labels, title: str, description: str, record: Record, seed: int | None
+) -> str:
     paper = _Paper(labels)
-    blocks = [r"\section{Numerical results}", rf"\noindent\emph{{{as_latex(results.title)}}}\medskip"]
-    blocks += [paper.sentence(text) for text in results.description.split("\n\n")]
-    version = as_latex(results.record.versions["optq"])
-    blocks.append(f"The results were computed with optq {version}, from the seed {results.seed}.")
+    blocks = [r"\section{Numerical results}", rf"\noindent\emph{{{as_latex(title)}}}\medskip"]
+    blocks += [paper.sentence(text) for text in description.split("\n\n")]
+    from_seed = "" if seed is None else f", from the seed {seed}"
+    blocks.append(f"The results were computed with optq {as_latex(record.versions['optq'])}{from_seed}.")
     for chapter in sorted(chapters(sections), key=lambda chapter: chapter[0].title != INPUTS):
         blocks += paper.chapter(chapter)
     return PREAMBLE + "\n\n".join(filter(None, blocks)) + ENDING
@@ -76,7 +82,7 @@ class _Paper:
             for listing in filter(_is_printed, section.listings):
                 for part, table in enumerate(listing.shown):
                     keys.append(f"{listing.name}:{part + 1}" if part else listing.name)
-                    after = "(Continued.)" if part else f"{in_captions} {listing.key}"
+                    after = "(Continued.)" if part else f"{in_captions} {self.sentence(listing.key)}"
                     tables.append(self.table(table, keys[-1], after))
             figures += [(picture, f"{self.sentence(picture.caption)} {in_captions}") for picture in section.pictures]
             said = [] if section.is_sweep else [notes]

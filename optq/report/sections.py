@@ -130,6 +130,7 @@ class Layout:
 
     def comparison(self, comparison: Comparison) -> Section:
         listings = self.listings(comparison.tables())
+        listings += self.listings([comparison.rank_sums])
         for whole in self.listings([comparison.summary, comparison.pairs], folded=True):
             if all(whole.name != listing.name for listing in listings):
                 listings.append(dataclasses.replace(whole, in_paper=False))

@@ -87,6 +87,18 @@ def figure(height: float = HEIGHT, width: float = COLUMN) -> Figure:
     return StyledFigure((width, height), DPI, layout="constrained")
 
 
+def panel_grid(count: int, columns: int, height: float, width: float, **shared: Any) -> tuple[Figure, list[Axes]]:
+    """A figure of `count` panels, in rows that are `height` inches high."""
+    rows = math.ceil(count / columns)
+    drawing = figure(0.4 + height * rows, width)
+    panels = list(drawing.subplots(rows, columns, squeeze=False, **shared).flat)
+    for spare in panels[count:]:
+        spare.remove()
+    for lowest in panels[max(count - columns, 0) : count]:
+        lowest.tick_params(labelbottom=True)
+    return drawing, panels[:count]
+
+
 def series(number: int) -> dict[str, Any]:
     look = {
         "color": COLOURS[number % len(COLOURS)],

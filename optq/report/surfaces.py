@@ -67,10 +67,10 @@ def contour_maps(sweep: Sweep, names: list[str], optimum: dict[str, Any] | None 
 def _colour(axes: Axes, grid: Grid, name: str, smooth: bool) -> None:
     z = np.ma.masked_invalid(grid.values)
     if name == Goal.PROFIT:
-        levels = 0.0 - _levels(-z.compressed(), around_minimum=True)[::-1]
+        levels = 0.0 - contour_levels(-z.compressed(), around_minimum=True)[::-1]
         beyond = "min" if z.min() < levels[0] else "neither"
     else:
-        levels = _levels(z.compressed(), around_minimum=name == Goal.COST)
+        levels = contour_levels(z.compressed(), around_minimum=name == Goal.COST)
         beyond = "max" if z.max() > levels[-1] else "neither"
     extend: Any = beyond
     colours = _palette(name)
@@ -106,7 +106,7 @@ def _cell_sides(places: np.ndarray) -> np.ndarray:
     return ends.repeat(2)[1:-1]
 
 
-def _levels(values: np.ndarray, around_minimum: bool) -> np.ndarray:
+def contour_levels(values: np.ndarray, around_minimum: bool) -> np.ndarray:
     """Round numbers. Around a minimum, or if a few values dwarf the rest, the low ones lie close together."""
     low, high = values.min(), np.quantile(values, 0.9 if around_minimum else 0.98)
     high = max(high, low + 1e-6 * (abs(low) or 1))
@@ -144,7 +144,7 @@ def surface(sweep: Sweep, optimum: dict[str, Any], total: float) -> tuple[Figure
     rims = np.where(missed, "#999999", "#444444")
     axes.add_collection3d(Poly3DCollection(corners, facecolors=colours, edgecolors=rims, linewidths=0.15, zorder=2))
     floor = low - 0.25 * (high - low)
-    levels = np.sort(goal.signed(_levels(costs[np.isfinite(costs)], around_minimum=True)))
+    levels = np.sort(goal.signed(contour_levels(costs[np.isfinite(costs)], around_minimum=True)))
     contours: Any = {"offset": floor, "colors": "#888888", "linewidths": 0.4, "linestyles": "solid", "zorder": 0}
     axes.contour(*np.meshgrid(grid.x, grid.y), np.ma.masked_invalid(grid.values), levels[1::2], **contours)
     axes.plot([best[0]] * 2, [best[1]] * 2, [floor, total], color="black", linewidth=0.7, linestyle=":", zorder=9)

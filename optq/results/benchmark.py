@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from optq.results import final_costs
 from optq.results.comparison import Comparison
 from optq.results.optimum import Result
 from optq.results.ranking import Ranking
@@ -41,6 +42,24 @@ class Benchmark(Presented):
 
     cases: dict[str, Case]
     target: float
+    seed: int = 0
+
+    def __getitem__(self, problem: str) -> Comparison:
+        return self.comparisons[problem]
+
+    @property
+    def comparisons(self) -> dict[str, Comparison]:
+        return {name: case.comparison for name, case in self.cases.items()}
+
+    @property
+    def statistics(self) -> Table:
+        """The best, worst and mean final cost, and its standard deviation, for each problem and optimizer."""
+        return final_costs.statistics(self.comparisons)
+
+    @property
+    def rank_sums(self) -> Table:
+        """The Wilcoxon rank-sum test of each pair on each problem, to the target and on the raw costs."""
+        return final_costs.rank_sums(self.comparisons)
 
     @property
     def optimizers(self) -> list[str]:
@@ -104,7 +123,8 @@ class Benchmark(Presented):
         return [*self.overall_tables(), expected_evaluations]
 
     def overall_tables(self) -> list[Table]:
-        return [table for table in (self.overall, self._wins_table()) if table.rows]
+        tables = [self.overall, self._wins_table(), final_costs.wins_ties_losses(self.comparisons)]
+        return [table for table in tables if table.rows]
 
     def problem_tables(self) -> list[Table]:
         to_target = f"a gap of {self.target:g}"

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from optq.results.contours import Contours
 from optq.results.goal import Goal
 from optq.results.proof import percent
 from optq.results.run import Run
@@ -36,6 +37,7 @@ class Comparison(Presented):
     unit: float | None = None
     goal: Goal = dataclasses.field(default=Goal.COST, kw_only=True)
     proven_within: float | None = dataclasses.field(default=None, kw_only=True)  # the gap of `best_known`'s proof
+    contours: Contours | None = dataclasses.field(default=None, kw_only=True)
 
     @cached_property
     def optimizers(self) -> list[str]:
@@ -95,7 +97,8 @@ class Comparison(Presented):
         """One row for each pair, at the larger budget that both had.
 
         `A` is the chance that the first ends cheaper. `faster` is None unless the corrected test is significant.
-        `speedup` is how many times as fast that one is, or else the first.
+        `speedup` is how many times as fast that one is, or else the first. Final costs within the target tie, except
+        in the columns that start with `raw_`.
         """
         budgets = [min(self.budget(race.first), self.budget(race.second)) for race in self.races]
         tests = [
@@ -109,7 +112,24 @@ class Comparison(Presented):
             rows.append([race.first, race.second, *final, race.faster, *ratio, race.p, race.corrected_p])
         columns = ["first", "second", "evaluations", "p", "p_holm", "A", "effect"]
         columns += ["faster", "speedup", "speedup_low", "speedup_high", "speed_p", "speed_p_holm"]
-        return Table("Pairs of optimizers", columns, rows, 3)
+        raw = [
+            mann_whitney(self.curves(race.first, budget), self.curves(race.second, budget))
+            for race, budget in zip(self.races, budgets)
+        ]
+        for row, (p, chance), p_holm in zip(rows, raw, holm([p for p, _ in raw])):
+            row += [p, p_holm, chance]
+        return Table("Pairs of optimizers", [*columns, "raw_p", "raw_p_holm", "raw_A"], rows, 3)
+
+    @property
+    def rank_sums(self) -> Table:
+        """Which of each pair ends better: when costs within the target tie, and on the raw costs."""
+        rows = []
+        for pair in self.pairs:
+            tied = [self.ends_better(pair) or "tie", pair["p_holm"]]
+            raw = [self.ends_better(pair, "raw_") or "tie", pair["raw_p_holm"]]
+            rows.append([pair["first"], pair["second"], *tied, *raw])
+        columns = ["first", "second", "better to the target", "p", f"better in raw {self.goal}", "raw p"]
+        return Table(f"Wilcoxon rank-sum tests of the final {self.goal}s", columns, rows, 2, name="Rank-sum tests")
 
     def headline(self) -> str:
         return verdict(self)
@@ -158,8 +178,9 @@ class Comparison(Presented):
             "q1": q1,
             "median": self.goal.signed(median),
             "q3": q3,
+            "worst": self.goal.signed(float(costs.max())),
             "mean": self.goal.signed(float(costs.mean())),
-            "std": float(costs.std(ddof=1)) if len(runs) > 1 and np.isfinite(costs).all() else math.nan,
+            "std": _deviation(costs),
             "median_gap": float(self.gap(median)),
             "success": float(times.reached.mean()),
             "expected_evaluations": times.expected,
@@ -167,7 +188,7 @@ class Comparison(Presented):
         }
 
     def _final_table(self) -> Table:
-        formats = dict.fromkeys(["best", "q1", "median", "q3", "mean"], aligned(self.best_known))
+        formats = dict.fromkeys(["best", "q1", "median", "q3", "worst", "mean"], aligned(self.best_known))
         rows = [{column: row[column] for column in ["optimizer", *formats, "std"]} for row in self.summary]
         return _table(f"Final {self.goal}s", rows, digits=2, formats=formats)
 
@@ -199,7 +220,7 @@ class Comparison(Presented):
             ratio = [pair[column] if pair["faster"] else None for column in ("speedup", "speedup_low", "speedup_high")]
             speed = [pair["faster"], *ratio, pair["speed_p_holm"]]
             rows.append(
-                [pair["first"], pair["second"], pair["evaluations"], *speed, self._ends_better(pair), pair["p_holm"]]
+                [pair["first"], pair["second"], pair["evaluations"], *speed, self.ends_better(pair), pair["p_holm"]]
             )
         of_speed, of_end = "p of speed", f"p of {self.goal}"
         columns = ["first", "second", "budget", "faster", "factor", "from", "to", of_speed, "ends better", of_end]
@@ -208,15 +229,16 @@ class Comparison(Presented):
         )
 
     @staticmethod
-    def _ends_better(pair: dict[str, Any]) -> str | None:
-        if pair["p_holm"] >= SIGNIFICANCE:
+    def ends_better(pair: dict[str, Any], prefix: str = "") -> str | None:
+        """The winner of a row of `pairs`, if it has one. With the prefix "raw_", on the raw costs."""
+        if pair[f"{prefix}p_holm"] >= SIGNIFICANCE:
             return None
-        return pair["first"] if pair["A"] > 0.5 else pair["second"]
+        return pair["first"] if pair[f"{prefix}A"] > 0.5 else pair["second"]
 
     def _on_final_costs(self) -> str:
         """Only the clearest difference. The table has the rest."""
         pair = min(self.pairs, key=lambda pair: pair["p"])
-        winner = self._ends_better(pair)
+        winner = self.ends_better(pair)
         if winner:
             loser = pair["second"] if winner == pair["first"] else pair["first"]
             test = f"A = {max(pair['A'], 1 - pair['A']):.2f}, Wilcoxon rank-sum {p_value(pair['p_holm'])}"
@@ -225,6 +247,12 @@ class Comparison(Presented):
         if all(success == 1 for success in self.summary["success"]):
             return f"The final {self.goal}s tie, since every run reached the target."
         return f"The final {self.goal}s cannot be told apart."
+
+
+def _deviation(costs: np.ndarray) -> float:
+    if len(costs) < 2 or not np.isfinite(costs).all():
+        return math.nan
+    return math.hypot(*(costs - costs.mean())) / math.sqrt(len(costs) - 1)  # the square of 1e-200 would be 0
 
 
 def _table(title: str, rows: list[dict[str, Any]], **options: Any) -> Table:

@@ -1,6 +1,6 @@
 """One search by one optimizer."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,10 @@ class Run:
     numberless: int  # designs whose cost was NaN or infinite although they were stable
     failed: int = 0  # designs at which the model raised
     failure: str = ""  # the first such error
+    snapshots: list[int] = field(default_factory=list)  # the evaluations at which the population was looked at
+    diversity: list[float] = field(default_factory=list)  # at each snapshot
+    # At each snapshot, the best design and then the members, in the variables of the contours. Only run 1 has this.
+    trajectory: list[list[list[float]]] = field(default_factory=list)
 
     @property
     def cost(self) -> float:

@@ -3,18 +3,15 @@
 import dataclasses
 import json
 import os
-import zlib
 from collections.abc import Mapping, Sequence
-from functools import partial
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from optq.analysis.compare import ComparePlan, conclude
+from optq.analysis.compare import ComparePlan, conclude, optimum_of
 from optq.analysis.policies import require_comparable
-from optq.errors import InfeasibleError, InputError, Mistakes, at_key, notice
-from optq.optimizers.minimize import improved, minimize
-from optq.optimizers.proven import proven_if_cheap
+from optq.errors import InputError, Mistakes, at_key, notice
+from optq.optimizers.minimize import improved
 from optq.results.benchmark import Benchmark, Case, how_known
 from optq.results.optimum import Result
 from optq.results.study import Record
@@ -29,7 +26,6 @@ from optq.study.study import Study, load_study
 from optq.workers import Workers
 
 SUITE = "suite"
-SEEDS = 2**53
 
 
 @dataclasses.dataclass(frozen=True)
@@ -58,8 +54,7 @@ def read_studies(
             with at_key(name):
                 require_comparable(study.problem)
             evaluations = choices.get("evaluations", (study.compare_plan or common).evaluations)
-            seed = (common.seed + zlib.crc32(path.stem.encode())) % SEEDS  # so that problems share no random numbers
-            compare_plan = dataclasses.replace(common, evaluations=evaluations, seed=seed)
+            compare_plan = dataclasses.replace(common.for_problem(path.stem), evaluations=evaluations)
             members[name] = BenchmarkStudy(study, compare_plan, known.get(path.resolve()))
     mistakes.raise_any()
     return members
@@ -112,11 +107,7 @@ def _optimum(name: str, member: BenchmarkStudy) -> Result:
     problem, seed = member.study.problem, member.compare_plan.seed
     if member.known:
         return improved(problem, member.known["variables"], seed)
-    try:
-        found = minimize(problem, seed=seed)
-    except InfeasibleError as error:
-        raise InfeasibleError(f"{name}: {error}", error.nearest) from None
-    return proven_if_cheap(problem, found, partial(improved, problem, seed=seed))
+    return optimum_of(name, problem, seed)
 
 
 def _paths(given: Sequence[str]) -> dict[str, Path]:

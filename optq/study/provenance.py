@@ -1,5 +1,6 @@
 """The provenance that is stored with a study's results: the files to run it again, and its inputs."""
 
+import dataclasses
 import datetime
 import json
 import platform
@@ -23,8 +24,13 @@ def record_of(study: Plan, budget: Mapping[str, int]) -> Record:
     options += [
         word for name, value in {**study.sampling_flags, **budget}.items() for word in (f"--{name}", str(value))
     ]
+    return dataclasses.replace(new_record(), files=files, options=options)
+
+
+def new_record() -> Record:
+    """The versions and the time alone, as a script's results have them."""
     now = datetime.datetime.now(datetime.UTC).isoformat(timespec="seconds")
-    return Record(files, options, {**versions(), "python": platform.python_version()}, now)
+    return Record({}, [], {**versions(), "python": platform.python_version()}, now)
 
 
 def with_optimizers(files: dict[str, str], optimizers: Mapping[str, str]) -> dict[str, str]:

@@ -1,6 +1,5 @@
 """A cache of finished runs, keyed by a digest of all that could change them, so a stale run is never reused."""
 
-import dataclasses
 import json
 from contextlib import suppress
 from functools import cache
@@ -82,7 +81,7 @@ class RunStore:
         return [run for number, run in runs.items() if number <= entry.runs]
 
     def save(self, entry: Entry, runs: list[Run]) -> None:
-        text = as_json([dataclasses.asdict(run) for run in runs], None).encode() + b"]"
+        text = as_json([vars(run) for run in runs], None).encode() + b"]"
         self.folder.write(
             f"{self._directory(entry)}/{runs[0].run}-{runs[-1].run}.json", self._check(text) + b",\n" + text
         )
