@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 from optq import limits
+from optq.analysis.classic import CLASSIC, classic, features_of
 from optq.analysis.contours import contours_around
 from optq.analysis.policies import require_comparable
-from optq.errors import InfeasibleError, InputError, Mistakes, OptqError, at_key, shown
+from optq.errors import InfeasibleError, InputError, Mistakes, OptqError, at_key, notice, shown
 from optq.optimizers.from_file import FileOptimizer, with_files_loaded
-from optq.optimizers.minimize import DEFAULT_EVALUATIONS, Result, improved, minimize, point_of
+from optq.optimizers.minimize import DEFAULT_EVALUATIONS, ROUNDING, SAME_COST, Result, improved, minimize, point_of
 from optq.optimizers.neighbourhood import cost_unit
 from optq.optimizers.objective import Optimizer
 from optq.optimizers.proven import proven_if_cheap, with_bound_of
@@ -22,6 +23,7 @@ from optq.optimizers.runs import objective_for, run_many
 from optq.parameters import Checked, Range, read_arguments
 from optq.problem.problem import Problem, as_problem
 from optq.progress import waiting
+from optq.results import cautions
 from optq.results.benchmark import Benchmark, Case, how_known
 from optq.results.comparison import Comparison
 from optq.results.run import Run
@@ -139,7 +141,7 @@ def _as_list(optimizers: Any) -> Sequence[Any]:
 
 
 def compare(
-    problem: Problem | Mapping[str, Problem] | Sequence[Problem],
+    problem: Problem | Mapping[str, Problem] | Sequence[Problem] | str,
     optimizers: Sequence[Any] = ComparePlan.optimizers,
     *,
     runs: int = ComparePlan.runs,
@@ -155,7 +157,7 @@ def compare(
     with Holm's correction.
 
     Args:
-        problem: An `optq.Problem`, or several in a dict by name.
+        problem: An `optq.Problem`, or several in a dict by name, or "classic" for that suite of functions.
         optimizers: A list. Each is a name, an object, or a dict of `name`, options, and its own `label`, `runs` or
             `evaluations`. A list for an option, such as `"population": [10, 30]`, compares each of its settings.
         runs: The number of runs of each optimizer.
@@ -180,24 +182,26 @@ def compare(
     plan = ComparePlan(optimizers, runs, evaluations, seed, target)
     plan.entries()  # a mistake in them is told before any work
     pool = Workers(workers, scheduler)
+    if problem == CLASSIC:
+        problems = classic()
+        return _across(problems, plan, pool, {name: features_of(name) for name in problems})
     if isinstance(problem, Mapping | list | tuple):
-        return _across(_by_name(problem), plan, pool)
-    require_comparable(as_problem(problem))
-    best = minimize(problem, seed=plan.seed)
+        return _across(_by_name(problem), plan, pool, {})
+    problem = as_problem(problem)
+    require_comparable(problem)
+    best = minimize(problem, seed=plan.seed) if problem.optimum is None else None
     with pool:
-        _, comparison = _compared(problem, plan, best, pool, "comparing")
-    return comparison
+        runs_done = _all_runs(problem, plan, pool, "comparing")
+    return case_of(problem, plan, runs_done, best).comparison
 
 
-def _compared(
-    problem: Problem, plan: ComparePlan, best: Result, pool: Workers, doing: str
-) -> tuple[Result, Comparison]:
+def _all_runs(problem: Problem, plan: ComparePlan, pool: Workers, doing: str) -> list[Run]:
     entries, found = plan.entries(), list[Run]()
     with waiting(doing) as wait:
         for _, batch in perform(problem, entries, plan.seed, pool):
             found += batch
             wait.detail = f"{len(found):,} of {sum(entry.runs for entry in entries):,} runs"
-    return conclude(problem, plan, entries, found, best)
+    return found
 
 
 def _by_name(given: Mapping[str, Problem] | Sequence[Problem]) -> dict[str, Problem]:
@@ -214,20 +218,22 @@ def _by_name(given: Mapping[str, Problem] | Sequence[Problem]) -> dict[str, Prob
     return problems
 
 
-def _across(problems: dict[str, Problem], common: ComparePlan, pool: Workers) -> Benchmark:
+def _across(problems: dict[str, Problem], common: ComparePlan, pool: Workers, features: dict[str, str]) -> Benchmark:
     cases = {}
     with pool:
         for name, problem in problems.items():
             plan = common.for_problem(name)
             with at_key(name):
                 best = optimum_of(name, problem, plan.seed)
-                best, comparison = _compared(problem, plan, best, pool, f"comparing on {name}")
-            cases[name] = Case("", len(problem.cube.names), how_known(best, None), comparison)
+                runs = _all_runs(problem, plan, pool, f"comparing on {name}")
+                cases[name] = case_of(problem, plan, runs, best, features.get(name, ""))
     return Benchmark(cases, common.target, common.seed)
 
 
-def optimum_of(name: str, problem: Problem, seed: int) -> Result:
-    """Of one problem among several, with a proof if that is cheap."""
+def optimum_of(name: str, problem: Problem, seed: int) -> Result | None:
+    """Of one problem among several, with a proof if that is cheap. None if the problem gives its optimum."""
+    if problem.optimum is not None:
+        return None
     try:
         found = minimize(problem, seed=seed)
     except InfeasibleError as error:
@@ -267,12 +273,39 @@ def _confirm(problem: Problem, run: Run) -> None:
         )
 
 
+def case_of(
+    problem: Problem,
+    plan: ComparePlan,
+    runs: list[Run],
+    best: Result | None,
+    features: str = "",
+    known: dict[str, Any] | None = None,
+) -> Case:
+    """Without `best`, gaps are measured from the problem's own `optimum`. `known` is as in `how_known`."""
+    if best:
+        best, comparison = conclude(problem, plan, plan.entries(), runs, best)
+        return Case(features, len(problem.cube.names), how_known(best, known), comparison)
+    assert problem.optimum is not None
+    runs = _in_order(runs, plan.entries())
+    leader, least, source = min(runs, key=lambda run: run.cost), problem.optimum, "given"
+    if leader.cost < least - SAME_COST * abs(least) - ROUNDING:
+        notice(f"{cautions.below_optimum(leader.cost, least)} Gaps are measured from that cost.")
+        least, source = leader.cost, "best known, and below the given one"
+    contours = contours_around(problem, point_of(problem, leader.variables), sum(run.evaluations for run in runs))
+    comparison = Comparison(runs, least, plan.target, plan.seed, abs(least) or 1.0, contours=contours)
+    return Case(features, len(problem.cube.names), source, comparison)
+
+
+def _in_order(runs: list[Run], entries: Sequence[Entry]) -> list[Run]:
+    order = {entry.label: position for position, entry in enumerate(entries)}
+    return sorted(runs, key=lambda run: (order[run.optimizer], run.run))
+
+
 def conclude(
     problem: Problem, plan: ComparePlan, entries: Sequence[Entry], runs: list[Run], best: Result
 ) -> tuple[Result, Comparison]:
     """Returns the best known design, which is `auto`'s unless a run did better, and the comparison against it."""
-    order = {entry.label: position for position, entry in enumerate(entries)}
-    runs = sorted(runs, key=lambda run: (order[run.optimizer], run.run))
+    runs = _in_order(runs, entries)
     leader = min(runs, key=lambda run: run.cost)
     if leader.cost < best.cost - BETTER * abs(best.cost):
         best = with_bound_of(best, improved(problem, leader.variables, plan.seed))

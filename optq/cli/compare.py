@@ -14,7 +14,10 @@ from optq.cli.output import progress_display, show, show_json
 from optq.errors import InputError
 
 USUAL_OPTIMIZERS = ("pso", "gwo")
-STUDIES = "A STUDY is a study file, a folder of them, the name of a shipped study, or `suite` for optq's own benchmark."
+STUDIES = (
+    "A STUDY is a study file, a folder of them, the name of a shipped study, `suite` for optq's own benchmark, or "
+    "`classic` for the thirteen functions of Yao, Liu and Lin (1999), each also shifted."
+)
 
 
 @click.command(epilog=STUDIES)
@@ -33,7 +36,12 @@ STUDIES = "A STUDY is a study file, a folder of them, the name of a shipped stud
 @options.workers_option
 @options.scheduler_option
 @click.option("--runs", type=int, metavar="N", help="Of each optimizer on each problem. By default 30.")
-@click.option("--evaluations", type=int, metavar="N", help="In one run. By default each study's own, or 3,000.")
+@click.option(
+    "--evaluations",
+    type=int,
+    metavar="N",
+    help="In one run. By default each study's own, or 3,000; for classic, 15,000.",
+)
 @click.option("--target", type=float, metavar="GAP", help="The finest gap to reach. By default 1e-6.")
 @click.option("--seed", type=int, metavar="N", help="By default 0.")
 @options.json_option
@@ -91,7 +99,7 @@ def _sorted_out(studies: options.Texts, names: options.Texts) -> tuple[options.T
 
     only_studies = tuple(word for word in studies if not is_optimizer(word))
     if not only_studies:
-        raise InputError("Name a study to compare on, or `suite`.")
+        raise InputError("Name a study to compare on, or `suite` or `classic`.")
     return only_studies, (*names, *filter(is_optimizer, studies))
 
 

@@ -16,7 +16,7 @@ from optq.statistics import quartiles
 
 LEAST_DIVERSITY = 1e-16  # the unit cube has no finer distances
 MOST_TRAJECTORIES = 12
-MAP_HEIGHT = 1.75  # inches
+MAP_HEIGHT = 1.6  # inches
 
 
 def has_diversity(comparison: Comparison) -> bool:
@@ -48,18 +48,16 @@ def trajectories(comparison: Comparison) -> Figure | None:
         return None
     columns = 2 if len(runs) == 4 else min(len(runs), 3)
     width = COLUMN * (1 if columns <= 2 else 1.6)
-    drawing, panels = panel_grid(len(runs), columns, MAP_HEIGHT, width, sharex=True, sharey=True)
-    names = list(map(named, contours.axes))
+    drawing, panels = panel_grid(len(runs), columns, MAP_HEIGHT, width)
+    names = [named(name, 24) for name in contours.axes]
+    x_name, y_name = names if len(names) == 2 else ["evaluations", *names]
     for axes, run in zip(panels, runs):
-        axes.set_title(label(run.optimizer, 22))
+        axes.set(title=label(run.optimizer, 22), xlabel=x_name, ylabel=y_name)
         colour = series(comparison.optimizers.index(run.optimizer))["color"]
         if len(names) == 2:
             _on_the_contours(axes, run, contours, colour)
         else:
             _over_time(axes, run, contours, colour)
-    x_name, y_name = names if len(names) == 2 else ["evaluations", *names]
-    drawing.supxlabel(x_name, fontsize=9)
-    drawing.supylabel(y_name, fontsize=9)
     return drawing
 
 

@@ -8,11 +8,13 @@ from importlib import resources
 from pathlib import Path
 from typing import Any
 
-from optq.analysis.compare import ComparePlan, conclude, optimum_of
+from optq.analysis.classic import CLASSIC, classic, features_of
+from optq.analysis.compare import ComparePlan, case_of, optimum_of
 from optq.analysis.policies import require_comparable
-from optq.errors import InputError, Mistakes, at_key, notice
+from optq.errors import InputError, Mistakes, at_key, notice, suggest
 from optq.optimizers.minimize import improved
-from optq.results.benchmark import Benchmark, Case, how_known
+from optq.problem.problem import Problem
+from optq.results.benchmark import Benchmark, Case
 from optq.results.optimum import Result
 from optq.results.study import Record
 from optq.study.finding import find_study, suite
@@ -26,6 +28,7 @@ from optq.study.study import Study, load_study
 from optq.workers import Workers
 
 SUITE = "suite"
+CLASSIC_EVALUATIONS = 15_000  # 500 iterations of 30, as most papers have it
 
 
 @dataclasses.dataclass(frozen=True)
@@ -45,7 +48,8 @@ def read_studies(
     common.entries()
     optima = json.loads((resources.files("optq.studies") / SUITE / "optima.json").read_text("utf-8"))
     known = {path.resolve(): optima[path.stem] for path in suite().values()}
-    paths, mistakes, members = _paths(given), Mistakes(), {}
+    functions = [word for word in given if _names_classic(word)]
+    paths, mistakes, members = _paths([word for word in given if word not in functions]), Mistakes(), {}
     for name, path in paths.items():
         with mistakes.at():
             study = load_study(path)
@@ -56,8 +60,28 @@ def read_studies(
             evaluations = choices.get("evaluations", (study.compare_plan or common).evaluations)
             compare_plan = dataclasses.replace(common.for_problem(path.stem), evaluations=evaluations)
             members[name] = BenchmarkStudy(study, compare_plan, known.get(path.resolve()))
+    for word in functions:
+        with mistakes.at(word):
+            for name, problem in _classic_problems(word).items():
+                evaluations = choices.get("evaluations", CLASSIC_EVALUATIONS)
+                compare_plan = dataclasses.replace(common.for_problem(name), evaluations=evaluations)
+                study = Study(name, features_of(name), "", problem)
+                members[f"{CLASSIC}/{name}" if name in paths else name] = BenchmarkStudy(study, compare_plan, None)
     mistakes.raise_any()
     return members
+
+
+def _names_classic(word: str) -> bool:
+    is_users_own = os.path.isfile(word) or os.path.isfile(f"{word}.toml") or any(Path(word).glob("*.toml"))
+    return word.partition("/")[0] == CLASSIC and not is_users_own
+
+
+def _classic_problems(word: str) -> dict[str, Problem]:
+    """All of them for "classic", and one for a word such as "classic/sphere"."""
+    problems, (_, _, name) = classic(), word.partition("/")
+    if name and name not in problems:
+        raise InputError(f"there is no such function. {suggest(name, problems)}")
+    return {name: problems[name]} if name else problems
 
 
 def compare_across(
@@ -83,9 +107,8 @@ def compare_across(
         with at_key(name):
             best = _optimum(name, member)
             runs = all_runs(study.problem, compare_plan, stored[name], stores[name], pool, progress, f"{name}: ")
-            best, comparison = conclude(study.problem, compare_plan, compare_plan.entries(), runs, best)
-        features = study.description if member.known else study.title
-        cases[name] = Case(features, len(study.problem.cube.names), how_known(best, member.known), comparison)
+            features = study.description if member.known else study.title
+            cases[name] = case_of(study.problem, compare_plan, runs, best, features, member.known)
     progress("problems", len(cases), len(members))
     return Benchmark(cases, compare_plan.target), fingerprints
 
@@ -95,7 +118,7 @@ def record_of_all(members: Mapping[str, BenchmarkStudy]) -> Record:
     records = {name: record_of(member.study, {}) for name, member in members.items()}
     files: dict[str, str] = {}
     for name, record in records.items():
-        if members[name].known:
+        if members[name].known or not members[name].study.text:
             continue
         for file, text in record.files.items():
             is_taken = files.get(file, text) != text
@@ -103,7 +126,7 @@ def record_of_all(members: Mapping[str, BenchmarkStudy]) -> Record:
     return dataclasses.replace(record, files=with_optimizers(files, members[name].compare_plan.files()))
 
 
-def _optimum(name: str, member: BenchmarkStudy) -> Result:
+def _optimum(name: str, member: BenchmarkStudy) -> Result | None:
     problem, seed = member.study.problem, member.compare_plan.seed
     if member.known:
         return improved(problem, member.known["variables"], seed)

@@ -97,7 +97,7 @@ def test_every_result_shows_in_a_notebook_and_every_axis_has_a_label():
     for part in [results, results.ranking, *parts]:
         assert "<table>" in part._repr_html_() and "<script>" not in part._repr_html_() and "\x1b" not in repr(part)
     drawn = [axes for part in parts for figure in optq.figures(part).values() for axes in figure.axes]
-    assert len(drawn) == 10 and all(axes.get_xlabel() and axes.get_ylabel() for axes in drawn)
+    assert len(drawn) == 13 and all(axes.get_xlabel() and axes.get_ylabel() for axes in drawn)
 
 
 def test_figures_and_commands_work_in_a_real_kernel():
