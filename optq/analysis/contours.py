@@ -18,7 +18,7 @@ MOST_COUNTS = 9  # along a discrete axis, where each value may be a model of its
 def contours_around(problem: Problem, best: np.ndarray, evaluations: int) -> Contours | None:
     """`best` is a point of the unit cube, and `evaluations` is what the comparison spent."""
     cube, axes = problem.cube, mapped_axes(problem.cube)
-    if not axes:
+    if not axes or problem.definition.is_simulated:  # a grid of simulations would outlast the comparison
         return None
     side = int(np.clip(math.sqrt(SHARE * evaluations), FEWEST_POINTS, MOST_POINTS))
     variables = [cube.variables[axis] for axis in axes]
