@@ -28,6 +28,9 @@ TOTAL_TIME, ELAPSED, BEFORE_FAILURE = range(3)
 
 GOLDEN, MIX_1, MIX_2 = np.uint64(0x9E3779B97F4A7C15), np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 UNIT = 2.0**-53
+LEAST_TAIL = 0.5 / 2**OCTAVES
+LEAST_TAIL_BITS = int(np.float64(LEAST_TAIL).view(np.int64))
+SHARE_BITS = 52 - int(math.log2(KNOTS))  # those of a float's fraction that lie below the knot
 
 
 class Tables(NamedTuple):
@@ -86,7 +89,8 @@ def advance(
     """
     states, way_stream, way_copies, way_speed, way_outcomes = tables[:5]
     outcome_target, outcome_restarts, outcome_bound, reward_column, reward_value = tables[5:]
-    sampler = streams.sampler
+    sampler, stream_key, mean, start, sizes, numbers = streams
+    at_end = paths.at_end
     for path in chosen:
         counts, earned, rings, exposure = (
             paths.counts[path],
@@ -99,7 +103,7 @@ def advance(
         state, events, started_at, limit = counts[STATE], counts[EVENTS], counts[STARTED_AT], limits[path]
         total_time, elapsed = paths.times[path, TOTAL_TIME], paths.times[path, ELAPSED]
         before_failure, has_failed = paths.times[path, BEFORE_FAILURE], counts[HAS_FAILED] != 0
-        last = events + most
+        last, path_key = events + most, paths.key[path]
         while events < last and (events < limit or (horizon < math.inf and state != DRAW)):
             first_way, last_way = states[state, FIRST_WAY], states[state, LAST_WAY]
             if first_way == UNKNOWN:
@@ -112,8 +116,8 @@ def advance(
                 stream, copies = way_stream[way], way_copies[way]
                 if last_seen[stream] < events - 1 or last_seen[stream] < started_at:
                     if last_seen[stream] < started_at:
-                        replication = _mixed(paths.key[path] + np.uint64(counts[ENDED]) * GOLDEN)
-                        time_bits[stream] = _mixed(replication ^ streams.key[stream])
+                        replication = _mixed(path_key + np.uint64(counts[ENDED]) * GOLDEN)
+                        time_bits[stream] = _mixed(replication ^ stream_key[stream])
                         choice_bits[stream] = _mixed(time_bits[stream])
                         running[stream], phase[stream] = 0, -1
                     elif sampler[stream] != RATE and sampler[stream] != MARKOVIAN:  # those only stand still
@@ -133,10 +137,12 @@ def advance(
                     elif how == FIXED:
                         sample = 1.0
                     elif how == BY_QUANTILES:
-                        sample = _by_quantiles(streams.numbers, streams.start[stream], bits)
+                        place, share = _in_quantiles(bits)
+                        place += start[stream]
+                        sample = numbers[place] + share * (numbers[place + 1] - numbers[place])
                     else:
-                        sample = _by_phases(streams, stream, phase, bits)
-                    sample *= streams.mean[stream]
+                        sample, phase[stream] = _by_phases(numbers, start[stream], sizes[stream], phase[stream], bits)
+                    sample *= mean[stream]
                     place = count
                     while place > 0 and remaining[stream, place - 1] < sample:
                         remaining[stream, place] = remaining[stream, place - 1]
@@ -162,7 +168,7 @@ def advance(
             events += 1
             if ends:
                 for reward in range(states[state, FIRST_REWARD], states[state, LAST_REWARD]):
-                    paths.at_end[path, reward_column[reward]] += reward_value[reward]
+                    at_end[path, reward_column[reward]] += reward_value[reward]
                 counts[ENDED] += 1
                 counts[SURVIVED] += not has_failed
                 state, started_at, elapsed, has_failed = DRAW, events, 0.0, False
@@ -211,23 +217,26 @@ def _pick(bounds: np.ndarray, first: int, end: int, chance: float) -> int:
 
 
 @kernel
-def _by_quantiles(numbers: np.ndarray, start: int, counter: np.uint64) -> float:
-    """Inversion, by linear interpolation in a table of each tail."""
+def _in_quantiles(counter: np.uint64) -> tuple[int, float]:
+    """A random place in a table of quantiles, and the share of the way to the next.
+
+    The leading bits of a float are its octave and its place within that, so they are the index.
+    """
     below = _uniform(counter)
-    fraction, exponent = math.frexp(min(below, 1 - below))
-    position = (2 * fraction - 1) * KNOTS
-    knot = int(position)
-    octave = max(OCTAVES + exponent, 0)
-    place = start + (below > 0.5) * (OCTAVES * KNOTS + 1) + octave * KNOTS + knot
-    return numbers[place] + (position - knot) * (numbers[place + 1] - numbers[place])
+    bits = np.float64(max(min(below, 1 - below), LEAST_TAIL)).view(np.int64) - LEAST_TAIL_BITS
+    return (below > 0.5) * (OCTAVES * KNOTS + 1) + (bits >> SHARE_BITS), (bits & ((1 << SHARE_BITS) - 1)) / (
+        1 << SHARE_BITS
+    )
 
 
 @kernel
-def _by_phases(streams: Streams, stream: int, phases: np.ndarray, counter: np.uint64) -> float:
-    """A walk through the phases. Its numbers are running totals: of the first phase's chances, and then for each phase
-    of its rates to each phase without a ring, to each with one, and to a ring that ends the time."""
-    numbers, start, size = streams.numbers, streams.start[stream], streams.phases[stream]
-    counter, phase, time = _mixed(counter), phases[stream], 0.0
+def _by_phases(numbers: np.ndarray, start: int, size: int, phase: int, counter: np.uint64) -> tuple[float, int]:
+    """A time, by a walk through its phases, and the phase in which the next begins; −1 stands for a random one.
+
+    The numbers are running totals: of the first phase's chances, and then for each phase of its rates to each phase
+    without a ring, to each with one, and to a ring that ends the time.
+    """
+    counter, time = _mixed(counter), 0.0
     if phase < 0:
         phase = _pick(numbers, start, start + size, _uniform(counter)) - start
     while True:
@@ -237,5 +246,4 @@ def _by_phases(streams: Streams, stream: int, phases: np.ndarray, counter: np.ui
         counter += GOLDEN
         phase = _pick(numbers, row, row + 2 * size + 1, _uniform(counter)) - row
         if phase >= size:
-            phases[stream] = phase - size if phase < 2 * size else -1
-            return time
+            return time, phase - size if phase < 2 * size else -1

@@ -21,6 +21,7 @@ from optq.tracing.cancellation import Combination
 
 MOST_WORK = 150_000_000  # events for one question, at the usual precision; a few seconds
 MOST_WORK_FACTOR = 20  # by which a finer precision may raise that
+HOPELESS = 4  # a measure that would need so many times the most work gets only that fraction of it
 FIRST_EVENTS = 128  # of each path
 LEAST_EVENTS = 16_000  # of each path, before an answer counts as precise
 LEAST_REPLICATIONS = 2_000  # likewise, of all paths together
@@ -122,9 +123,15 @@ class Run:
             return estimates.trend(LEVEL).late > LONG_QUEUE
         ended = estimates.last.ended.sum()
         is_long = ended >= LEAST_REPLICATIONS or (self._question.is_steady and estimates.events >= PATHS * LEAST_EVENTS)
-        if answer.failure or not is_long or estimates.silent_streams or abs(estimates.trend(key).t) > TREND:
+        if answer.failure or not is_long or abs(estimates.trend(key).t) > TREND:
             return False
-        return answer.error <= self._sampling.precision * abs(answer.value) or self._seems_never_earned(key, estimates)
+        wanted = self._sampling.precision * abs(answer.value)
+        has_tried = HOPELESS * self._paths.work >= self._most_work
+        if has_tried and self._paths.work * np.divide(answer.error, wanted) ** 2 > HOPELESS * self._most_work:
+            return True
+        if estimates.silent_streams and not has_tried:
+            return False
+        return answer.error <= wanted or self._seems_never_earned(key, estimates)
 
     def _seems_never_earned(self, key: Any, estimates: Estimates) -> bool:
         rewards = self._simulation.rewards()
