@@ -10,7 +10,8 @@ from optq.errors import OptqError, without_notices
 from optq.optimizers.objective import ProblemObjective
 from optq.tracing.introspection.surroundings import Surroundings
 
-POINTS = 9  # across a variable's range
+POINTS, MORE_POINTS = 9, 257  # across a variable's range; the second only if the first show no effect
+SMALL_CHAIN = 100  # states
 UNCHANGED = 1e-13  # a smaller share of a number is rounding
 
 
@@ -21,14 +22,28 @@ def idle_variables(objective: ProblemObjective) -> list[str]:
         outcomes = objective.peek(points)
         return np.vstack((outcomes.cost, outcomes.excess))
 
+    def is_idle(axis: int, count: int) -> bool:
+        return all(np.allclose(numbers_at(points), at_best, UNCHANGED, 0) for points in _along(objective, axis, count))
+
     if not objective.dimension:
         return []
     at_best = numbers_at(objective.best_points[:1])
     return [
         name
-        for axis, name in enumerate(objective.cube.names)
-        if all(np.allclose(numbers_at(points), at_best, UNCHANGED, 0) for points in _along(objective, axis))
+        for axis, name in _chosen_once(objective)
+        if is_idle(axis, POINTS) and (_builds_large_chains(objective, axis) or is_idle(axis, MORE_POINTS))
     ]
+
+
+def _chosen_once(objective: ProblemObjective) -> list[tuple[int, str]]:
+    """Their axes and names. A variable that goes by state may matter although all its constant values do alike."""
+    cube = objective.cube
+    return [(axis, name) for axis, name in enumerate(cube.names) if not cube.variables[axis].by_state]
+
+
+def _builds_large_chains(objective: ProblemObjective, axis: int) -> bool:
+    is_shaping = objective.cube.columns[axis] in objective.problem.evaluator.shape_columns
+    return is_shaping and objective.peek(objective.best_points[:1]).states[0] > SMALL_CHAIN
 
 
 def ignored_parameters(objective: ProblemObjective, idle: Collection[str]) -> list[str]:
@@ -47,7 +62,7 @@ def ignored_parameters(objective: ProblemObjective, idle: Collection[str]) -> li
     def all_measures(design: np.ndarray) -> Mapping[str, Any]:
         return problem.solve(definition.values_of(design)).measures
 
-    axes = [axis for axis, name in enumerate(cube.names) if name in definition.fields and name not in idle]
+    axes = [axis for axis, name in _chosen_once(objective) if name in definition.fields and name not in idle]
     with without_notices():
         axes = _without_effect(objective, axes, used_measures)  # these come quickly, and clear nearly every variable
         axes = _without_effect(objective, axes, all_measures)
@@ -75,10 +90,10 @@ def _without_effect(
     ]
 
 
-def _along(objective: ProblemObjective, axis: int) -> Iterator[np.ndarray]:
+def _along(objective: ProblemObjective, axis: int, count: int = POINTS) -> Iterator[np.ndarray]:
     """Batches of points that differ from the best in one variable."""
     best, variable = objective.best_points[0], objective.cube.variables[axis]
-    batches = [variable.to_unit(variable.listed if variable.choices else variable.spread(POINTS))]
+    batches = [variable.to_unit(variable.listed if variable.choices else variable.spread(count))]
     if variable.integer:  # the next values come first, since they settle most cases without building new chains
         batches.insert(0, np.clip(best[axis] + np.array([-1, 1]) / variable.count, 0, 1))
     for places in batches:

@@ -68,9 +68,8 @@ def minimize(
         optimizer: A name, such as "pso", "gwo", "cma-es", "de", "direct" or "mealpy:OriginalWOA", or a class or an
             object with `search(objective)`. The default, "auto", enumerates the integers, searches the real
             variables globally, and refines them with SLSQP.
-        evaluations: The most designs to evaluate. By default 3,000, and for "auto" 500,000, which stops when it is
-            done. On a simulated cost, 600 and 5,000. With `prove`, it also limits the boxes that branch and bound
-            examines.
+        evaluations: How many designs to evaluate. By default 3,000, and "auto" stops when it is done, within 500,000.
+            On a simulated cost, 600 and 5,000. With `prove` it is only a limit, also on the boxes that are examined.
         seed: Of the random numbers. The same seed gives the same result.
         prove: Whether to prove a `bound` that no feasible design can beat.
         gap: How close that bound should come, as a share of the cost; 0.001 by default. Giving it implies `prove`.
@@ -112,6 +111,9 @@ def minimize(
         from optq.optimizers.by_state import best_policy  # it loads Numba
 
         find = partial(best_policy, best_of, problem, label, algorithm, evaluations, seed)
+    elif evaluations and isinstance(algorithm, Auto) and not prove and gap is None:
+        spending = SimpleNamespace(search=partial(algorithm.search, spend=True))
+        find = partial(_best_by_any_method, problem, label, spending, evaluations, seed)
     if prove or gap is not None:
         return proven(problem, find, partial(improved, problem, seed=seed), gap, evaluations)
     return find()

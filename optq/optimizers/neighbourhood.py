@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optq.optimizers.discontinuities import find_jumps
+from optq.optimizers.huge_ranges import HugeRange
 from optq.optimizers.objective import ProblemObjective
 from optq.problem.outcomes import Outcomes
 from optq.problem.variables import Variable
@@ -18,6 +19,7 @@ SMOOTH = 1e-2  # a function is smooth along an axis if the fine and the coarse s
 # A variable's size is its value, but at least this share of its range: a tiny one if it is always positive, and more
 # if it may be 0, where the value says nothing about the size.
 LEAST_SIZE_IF_POSITIVE, LEAST_SIZE = 1e-9, 1e-4
+LARGEST_LEAST_SIZE = 100  # in its own terms: a very wide range does not make the values in it large
 TYPICAL_DESIGNS = 31
 
 
@@ -118,9 +120,13 @@ class Neighbourhood:
 
 def _size(variable: Variable, value: float) -> tuple[float, float]:
     """A variable's size at a value: in its own terms, and as a share of the cube's side."""
+    if isinstance(variable, HugeRange):
+        return variable.size_at(value)
     low, high = variable.bounds
     width = value * np.log(high / low) if variable.scale == "log" else high - low
     least = LEAST_SIZE_IF_POSITIVE if low > 0 else LEAST_SIZE
+    if variable.scale == "linear":
+        least = min(least, LARGEST_LEAST_SIZE / width)
     share = min(max(abs(value) / width, least), 1)
     return share * width, share
 

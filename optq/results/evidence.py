@@ -35,6 +35,7 @@ class Evidence:
     held: list[str] = field(default_factory=list)  # the variables that all starts shared
     jumps: list[str] = field(default_factory=list)  # the rates that lie right beside a jump
     finished: bool = True  # false if the budget ran out first
+    ruled_out: int = 0  # the combinations that miss a constraint which the rates did not change
 
     def sentences(self, goal: Goal = Goal.COST) -> list[str]:
         return [*self.findings(goal), NOT_A_PROOF.format(better=goal.better)]
@@ -71,7 +72,12 @@ class Evidence:
         if not self.enumerated:
             return f"The {count} combinations of integers and choices were searched, not all tried."
         said = f"All {count} combinations of integers and choices were tried"
-        if self.polished is not None and self.polished < self.combinations:
+        if self.ruled_out and self.polished is not None:
+            said = (
+                f"Of {count} combinations of integers and choices, {self.ruled_out:,} miss a constraint that the rates "
+                "did not change. The others were tried"
+            )
+        if self.polished is not None and self.polished < self.combinations - self.ruled_out:
             return f"{said} with a rough search of the rates, and the {self.polished:,} most promising with a full one."
         return f"{said}."
 

@@ -35,6 +35,12 @@ class Archive:
         """The best of all points that were scored, whether or not a stage noted it."""
         return Candidate(float(self.objective.best_scores[0]), self.objective.best_points[0].copy())
 
+    @property
+    def shaping_axes(self) -> np.ndarray:
+        """Those on which each new value is traced anew, and may build a new chain."""
+        shaping = self.objective.problem.evaluator.shape_columns
+        return np.array([axis for axis in self.whole_axes if self.cube.columns[axis] in shaping], int)
+
     def count(self, axes: np.ndarray) -> int:
         """How many combinations the variables on these axes have."""
         return math.prod(int(self.cube.variables[axis].count) for axis in axes)

@@ -17,22 +17,18 @@ FINALISTS, MAX_FINALISTS = 6, 60
 GAIN_MARGIN = 2  # a polish may gain this many times the most that any has gained so far
 
 
-def can_enumerate(archive: Archive, max_combinations: int) -> bool:
-    """Whether the budget allows a rough search of each combination, and then a polish of the best."""
-    count, remaining = archive.count(archive.whole_axes), archive.objective.remaining
-    if count > max_combinations:
-        return False
-    if len(archive.real_axes):
-        return count * LEAST_LOOK <= SHARE_FOR_FIRST_LOOKS * remaining
-    return count <= remaining
+def affordable(archive: Archive) -> int:
+    """For how many combinations the budget allows a rough search of each, and then a polish of the best."""
+    remaining = archive.objective.remaining
+    return int(SHARE_FOR_FIRST_LOOKS * remaining / LEAST_LOOK) if len(archive.real_axes) else remaining
 
 
-def look_at_all(archive: Archive) -> None:
-    points, look = _every_combination(archive), first_look(len(archive.real_axes))
-    explore(archive, points, archive.real_axes, look, SHARE_FOR_FIRST_LOOKS, powers=(2,))
+def look_at_all(archive: Archive, points: np.ndarray) -> None:
+    """`points` has one for each combination."""
+    explore(archive, points, archive.real_axes, first_look(len(archive.real_axes)), SHARE_FOR_FIRST_LOOKS, powers=(2,))
 
 
-def look_closer(archive: Archive) -> None:
+def look_closer(archive: Archive, points: np.ndarray) -> None:
     """Searches the better combinations again, and polishes all that could still win."""
     reals = archive.real_axes
     if len(reals):
@@ -40,7 +36,7 @@ def look_closer(archive: Archive) -> None:
         better = np.array([candidate.point for candidate in archive.ranked()[:count]])
         explore(archive, better, reals, SECOND_LOOK * first_look(len(reals)), SHARE_FOR_SECOND_LOOKS)
         archive.polish(archive.best.point)
-        points = _every_combination(archive)
+        points = points.copy()
         points[:, reals] = archive.best.point[reals]  # the best rates may suit others too
         archive.score(points)
     largest_gain = 0.0
@@ -53,7 +49,7 @@ def look_closer(archive: Archive) -> None:
             largest_gain = max(largest_gain, rough.score - polished.score)
 
 
-def _every_combination(archive: Archive) -> np.ndarray:
+def every_combination(archive: Archive) -> np.ndarray:
     count = archive.count(archive.whole_axes)
     variables = [archive.cube.variables[axis] for axis in archive.whole_axes]
     places = [variable.to_unit(variable.spread(count)) for variable in variables]

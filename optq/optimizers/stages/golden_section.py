@@ -34,8 +34,7 @@ def expensive_axes(archive: Archive, max_states: int) -> np.ndarray:
         states = max(states, int(outcomes.states[0]))
         if np.isfinite(outcomes.cost[0]):
             break
-    shaping = objective.problem.evaluator.shape_columns
-    axes = np.array([axis for axis in archive.whole_axes if archive.cube.columns[axis] in shaping], int)
+    axes = archive.shaping_axes
     shapes = min(archive.count(axes), SHAPES_OF_A_SWARM)
     return axes if shapes > FEW_SHAPES and states * shapes > max_states else axes[:0]
 
