@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from optq.analysis.ranges import span_of
 from optq.errors import OptqError, UnstableError
 from optq.optimizers.minimize import Result, minimize
 from optq.parameters import Kind
@@ -25,7 +26,6 @@ JUMP = 30  # a slope that grows by this factor over `STEPS` is a jump divided by
 NOISE = 1e-6  # an elasticity below this may be rounding
 MARGIN = 0.01  # "1% more" of an input, and "within 1%" of the best cost
 DECIMALS = 9  # of an elasticity; beyond them is rounding
-ZOOMS, ZOOM_POINTS = 9, 32  # to find the end of a real's range
 
 OutcomeAt = Callable[[dict[str, Any]], np.ndarray]  # as `_outcome`, from the variables and any input that moved
 
@@ -83,7 +83,8 @@ def sensitivity(problem: Problem, best: Result | None = None) -> Sensitivity:
     order = sorted(slopes, key=lambda key: -np.nan_to_num(abs(adapted.get(key, held[key])), nan=-1))
     unpriced = prices == 0 if len(prices) else True
     breaking = [key for key in order if ((centre[1:] + MARGIN * abs(slopes[key].rates[1:]) > 0) & unpriced).any()]
-    ranges = {name: _range(problem, best, name) for name in problem.cube.names if not by_state(problem)}
+    spans = {name: span_of(problem, best, name, MARGIN) for name in problem.cube.names if not by_state(problem)}
+    ranges = {name: span.values for name, span in spans.items()}
     return Sensitivity(
         inputs=inputs,
         elasticities={key: held[key] for key in order},
@@ -93,6 +94,8 @@ def sensitivity(problem: Problem, best: Result | None = None) -> Sensitivity:
         choices=[name for name in ranges if name in best.variables and problem.variables[name].choices],
         breaking=breaking,
         jumping=[key for key in order if slopes[key].beside_a_jump],
+        with_gaps=[name for name, span in spans.items() if span.has_gaps],
+        partly_tried=[name for name, span in spans.items() if span.is_partial],
         goal=goal,
     )
 
@@ -190,43 +193,3 @@ def _noise(centre: np.ndarray) -> np.ndarray:
     sizes = np.maximum(abs(centre), 1)
     sizes[0] = abs(centre[0])
     return NOISE * sizes
-
-
-def _range(problem: Problem, best: Result, name: str) -> list[Any]:
-    variable, column = problem.variables[name], list(problem.variables).index(name)
-    design = problem.definition.design_of(best.variables)
-
-    def within(numbers: np.ndarray) -> np.ndarray:
-        designs = np.tile(design, (len(numbers), 1))
-        designs[:, column] = numbers
-        outcomes = problem.evaluator.evaluate(designs)
-        return (outcomes.cost <= best.cost + MARGIN * abs(best.cost)) & (outcomes.excess <= 0).all(axis=0)
-
-    if variable.choices:
-        return [variable.value(number) for number in variable.listed[within(variable.listed)]]
-    edge = _whole_edge if variable.integer else _real_edge
-    return [variable.value(edge(within, design[column], bound)) for bound in variable.bounds]
-
-
-def _real_edge(within: Callable[[np.ndarray], np.ndarray], inside: float, bound: float) -> float:
-    """The last value on the way from `inside` to `bound` that is still within."""
-    for _ in range(ZOOMS):
-        numbers = np.linspace(inside, bound, ZOOM_POINTS + 1)
-        good = within(numbers[1:])
-        if good.all():
-            return bound
-        inside, bound = numbers[good.argmin()], numbers[good.argmin() + 1]
-    return inside
-
-
-def _whole_edge(within: Callable[[np.ndarray], np.ndarray], inside: float, bound: float) -> float:
-    """The last integer that is still within, by doubling and then bisection: each may build a new chain."""
-    direction, stride = np.sign(bound - inside), 1.0
-    outside = bound + direction
-    while abs(outside - inside) > 1:
-        trial = inside + direction * min(stride, abs(outside - inside) // 2)
-        if within(np.array([trial]))[0]:
-            inside, stride = trial, 2 * stride
-        else:
-            outside = trial
-    return inside

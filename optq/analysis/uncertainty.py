@@ -31,7 +31,10 @@ from optq.table import cell
 
 DRAW_TOLERANCE = 1e-8  # of a draw's least cost, which puts its design within about 1e-4
 ROBUST_TOLERANCE = 1e-11
+NOTABLE_GAIN = 100 * DRAW_TOLERANCE
 CHECKED_DRAWS = 4
+MOST_FULL_SEARCHES = 24  # of draws without a feasible design
+RANKS_OF_RETRIES = (0, 0.5, 1)  # among those draws, from the least miss to the greatest
 BATCH = 200_000  # designs in one evaluation, to bound the memory
 NOTABLE_SHARE = 0.01  # of the draws on a bound
 
@@ -134,12 +137,22 @@ class _Analysis:
         self._require_valid_draws()
         self.own = BatchSearch(self._score_in_draws, plan.draws, self.cube, DRAW_TOLERANCE, self.rng)
         self.own.start_from(self.cube.points(self.nominal[None]))
+        self._search_the_infeasible()
         self.checked, self.shortfall = self._check_extremes()
-        self.feasible = self.own.scores < VIOLATED
         if not self.feasible.any():
-            raise InfeasibleError("No draw of the uncertain inputs has a feasible design. Check their ranges.")
+            raise InfeasibleError(
+                "No feasible design was found for any draw of the uncertain inputs. Check their ranges."
+            )
+
+    @property
+    def feasible(self) -> np.ndarray:
+        """For each draw, whether a feasible design has been found."""
+        return self.own.scores < VIOLATED
 
     def result(self) -> Uncertainty:
+        robust = self._robust_design()
+        if robust is not None:
+            self._offer(self.cube.points(robust[None]))
         optima = self.cube.designs(self.own.points[self.feasible])
         costs = self.own.scores[self.feasible]
         numbers, choices, at_bounds = {}, {}, {}
@@ -153,7 +166,7 @@ class _Analysis:
             on_bound = float(np.isin(values, [bound for bound in variable.bounds if bound != 0]).mean())
             if on_bound >= NOTABLE_SHARE and not variable.choices:
                 at_bounds[name] = on_bound
-        nominal, robust = self._prospect(self.nominal), self._robust_design()
+        nominal = self._prospect(self.nominal)
         return Uncertainty(
             variables={name: self._interval(x, self.problem.variables[name].discrete) for name, x in numbers.items()},
             cost=self._interval(costs),
@@ -189,6 +202,34 @@ class _Analysis:
         parts = [slice(first, first + BATCH) for first in range(0, len(points), BATCH)]
         return np.concatenate([scores_of(self.draws.evaluate(self.cube.designs(points[p]), draws[p])) for p in parts])
 
+    def _full_search(self, draw: int) -> tuple[np.ndarray, bool]:
+        """The point that `auto` finds for one draw, as a batch of one, and whether it is feasible."""
+        design, is_feasible = cheapest(pinned(self.draws.joint, self.draws.inputs_of(draw)), self.seed)
+        return self.cube.points(design[None, : len(self.problem.variables)]), is_feasible
+
+    def _offer(self, point: np.ndarray) -> None:
+        """Searches all draws from a point, if it beats the best design of any."""
+        scores = self._score_in_draws(point.repeat(len(self.all), axis=0), self.all)
+        if (scores < self.own.scores - NOTABLE_GAIN * np.abs(scores)).any():
+            self.own.start_from(point)
+
+    def _search_the_infeasible(self) -> None:
+        """Gives the full search to draws without a feasible design, since small steps may not lead to one.
+
+        It takes the draw that misses by least, and after a failure the median and the worst of the others.
+        """
+        is_searched, failures = np.zeros(len(self.all), bool), 0
+        for _ in range(MOST_FULL_SEARCHES):
+            waiting_draws = self.all[~self.feasible & ~is_searched]
+            if not (len(waiting_draws) and self.cube.names) or failures == len(RANKS_OF_RETRIES):
+                return
+            by_miss = waiting_draws[self.own.scores[waiting_draws].argsort(kind="stable")]
+            draw = int(by_miss[int(RANKS_OF_RETRIES[failures] * (len(by_miss) - 1))])
+            is_searched[draw] = True
+            before = self.feasible.sum()
+            self._offer(self._full_search(draw)[0])
+            failures = 0 if self.feasible.sum() > before else failures + 1
+
     def _check_extremes(self) -> tuple[int, float]:
         """Gives the full search the draws that are furthest out, and offers what it finds to all the others.
 
@@ -201,10 +242,9 @@ class _Analysis:
         candidates = [own.scores.argmax(), own.scores.argmin(), *moved.argsort()[::-1]]
         extremes = list(dict.fromkeys(map(int, candidates)))[:CHECKED_DRAWS]
         for draw in extremes:
-            design, is_feasible = cheapest(pinned(self.draws.joint, self.draws.inputs_of(draw)), self.seed)
-            point = self.cube.points(design[None, : len(self.problem.variables)])
+            point, is_feasible = self._full_search(draw)
             full, quick = self._score_in_draws(point, np.array([draw]))[0], own.scores[draw]
-            if is_feasible and full < quick - 100 * DRAW_TOLERANCE * abs(full):
+            if is_feasible and full < quick - NOTABLE_GAIN * abs(full):
                 shortfall = max(shortfall, min((quick - full) / (abs(full) or 1), 1.0))
                 own.start_from(point)
         return len(extremes), float(shortfall)
@@ -230,6 +270,9 @@ class _Analysis:
         ladder = by_cost[np.linspace(0, len(by_cost) - 1, 21).astype(int)]
         candidates = np.vstack([self.cube.points(self.nominal[None]), ladder])
         search.start_from(candidates[[self._robust_score(candidates, self.all).argmin()]])
+        if search.scores[0] >= VIOLATED:  # the draws that cost most need not be the hardest to serve
+            candidates = np.unique(self.own.points, axis=0)
+            search.start_from(candidates[[self._robust_score(candidates, self.all).argmin()]])
         return self.cube.designs(search.points)[0] if search.scores[0] < VIOLATED else None
 
     def _prospect(self, design: np.ndarray) -> Prospect:

@@ -30,7 +30,7 @@ from optq.optimizers.objective import VIOLATED, BudgetSpent, ProblemObjective
 from optq.optimizers.simulated.auto import search_on_simulation
 from optq.optimizers.simulated.objective import SimulatedObjective
 from optq.optimizers.stages import enumeration, optimality, screening
-from optq.optimizers.stages.archive import Archive, Candidate
+from optq.optimizers.stages.archive import Archive, Candidate, Combination
 from optq.optimizers.stages.global_search import explore, full_look
 from optq.optimizers.stages.golden_section import SHAPES_OF_A_SWARM, expensive_axes, narrow
 from optq.optimizers.stages.local_search import improve
@@ -87,7 +87,8 @@ class _Search:
         self.relaxations = optimality.Relaxations(objective)
         self.expensive_axes = expensive_axes(self.archive, options.max_states)
         self.open_axes = np.arange(objective.dimension)  # those that the first stage has not settled
-        self.enumerated, self.ruled_out = False, 0
+        self.enumerated = False
+        self.kept: set[Combination] = set()  # those that screening did not rule out, if it ruled any out
         self.examined: Candidate | None = None  # the design that `conditions` are about
         self.ends: list[Candidate] = []  # where each independent start ended
         self.conditions = optimality.Conditions()
@@ -152,12 +153,13 @@ class _Search:
     def evidence(self) -> Evidence:
         archive, names = self.archive, self.objective.cube.names
         settled = [name for axis, name in enumerate(names) if axis not in self.open_axes]
+        polished = self.kept & archive.polished.keys() if self.kept else archive.polished
         conditions = self.conditions if self._is_examined() else optimality.Conditions()
         return Evidence(
             combinations=self.combinations,
-            ruled_out=self.ruled_out,
+            ruled_out=self.combinations - len(self.kept) if self.kept else 0,
             enumerated=self.enumerated or not len(archive.whole_axes),
-            polished=len(archive.polished) if len(archive.real_axes) else None,
+            polished=len(polished) if len(archive.real_axes) else None,
             narrowed=[names[axis] for axis in self.expensive_axes],
             starts=len(self.ends),
             agreeing=optimality.agreeing(archive, self.ends),
@@ -179,7 +181,9 @@ class _Search:
     def _look_at(self, points: np.ndarray, *, settles: bool = False) -> None:
         """At each combination that is not ruled out. If that `settles` the integers, later swarms hold them."""
         enumeration.look_at_all(self.archive, points)
-        self.enumerated, self.ruled_out = True, self.combinations - len(points)
+        self.enumerated = True
+        if len(points) < self.combinations:
+            self.kept = set(self.archive.combinations(points))
         if settles:
             self.open_axes = self.archive.real_axes
         enumeration.look_closer(self.archive, points)

@@ -63,7 +63,10 @@ def noise_avoided(variables: dict[str, Any], constraint: str | None, goal: Goal)
 def passed_over(run: Run, goal: Goal) -> list[str]:
     said = []
     if run.numberless:
-        said.append(f"{run.numberless:,} of the designs tried had a {goal} of NaN or infinity, and were passed over.")
+        said.append(
+            f"{run.numberless:,} of the designs tried had a {goal} of NaN or infinity, or beyond 1e100, and were "
+            "passed over."
+        )
     if run.failed:
         said.append(f"The model failed in {run.failed:,} of the evaluations, which were passed over. {run.failure}")
     return said

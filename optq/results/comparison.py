@@ -147,7 +147,10 @@ class Comparison(Presented):
             if empty_handed:
                 said.append(f"{empty_handed} of the runs of {name} found no feasible design.")
             if numberless:
-                said.append(f"{numberless:,} of the designs that {name} tried had a {self.goal} of NaN or infinity.")
+                said.append(
+                    f"{numberless:,} of the designs that {name} tried had a {self.goal} of NaN or infinity, or beyond "
+                    "1e100."
+                )
             if failed:
                 said.append(f"The model failed in {failed:,} of the evaluations of {name}.")
         said += [run.failure for run in self.runs if run.failure][:1]

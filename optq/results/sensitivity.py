@@ -24,6 +24,8 @@ class Sensitivity(Presented):
     choices: list[str]
     breaking: list[str]  # the inputs of which 1% breaks a constraint that no rate can keep
     jumping: list[str] = dataclasses.field(default_factory=list)  # those beside a jump; one side gives the elasticity
+    with_gaps: list[str] = dataclasses.field(default_factory=list)  # the variables whose range is not all within 1%
+    partly_tried: list[str] = dataclasses.field(default_factory=list)  # the integers with too many values to try all
     goal: Goal = dataclasses.field(default=Goal.COST, kw_only=True)  # for a profit, the elasticities are the profit's
 
     def tables(self) -> list[Table]:
@@ -57,6 +59,10 @@ class Sensitivity(Presented):
             said.append(f"These cannot change by themselves: {', '.join(stuck)}.")
         if self.ranges:
             said.append("Each range keeps the other variables at their best, and every constraint.")
+        if self.with_gaps:
+            said.append(f"Some values inside the range of {', '.join(self.with_gaps)} are not within 1%.")
+        if self.partly_tried:
+            said.append(f"Not every value of {', '.join(self.partly_tried)} was tried, so others may be within 1% too.")
         return said
 
     def _from_and_to(self, name: str) -> list[Any]:

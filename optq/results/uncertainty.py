@@ -35,7 +35,7 @@ class Uncertainty(Presented):
     """`variables` and `cost` are each [low, high], holding a share `level` of the draws' own optima.
 
     `choices` has, for a variable that is no number, the share of the draws in which each value is best. `robust` is
-    None if no design meets each constraint often enough. `optima` and `costs` list the draws' own optima.
+    None if no design was found that meets each constraint often enough. `optima` and `costs` list the draws' optima.
     """
 
     variables: dict[str, list[float]]
@@ -61,12 +61,14 @@ class Uncertainty(Presented):
         ranges = [f"the best value of {name} is {_span(*ends)}" for name, ends in self._spans().items()]
         ranges += [f"the best value of {name} is {' or '.join(shares)}" for name, shares in self.choices.items()]
         ranges.append(f"the {self.goal} is {_span(*sorted(map(self.goal.signed, self.cost)))}")
-        said = f"In {self._percent} of {self.draws:,} draws of the uncertain inputs, {_joined(ranges)}."
+        draws, said = f"{self.draws:,} draws of the uncertain inputs", ""
         if self.without_design:
-            said = (
-                f"Of {self.draws:,} draws of the uncertain inputs, {self.without_design:,} have no feasible design. In "
-                f"{self._percent} of the others, {_joined(ranges)}."
-            )
+            draws, said = "the others", f"The search found no feasible design in {self.without_design:,} of {draws}. "
+        if len(ranges) == 1:
+            said += f"In {self._percent} of {draws}, {ranges[0]}."
+        else:
+            said += f"Each of these holds in about {self._percent} of {draws}, or more: {_joined(ranges)}."
+            said += f" They hold together in {_share(self._share_within_all())}."
         return f"{said} {self._risk()} {self._remedy()}" if self.variables or self.choices else said
 
     def _spans(self) -> dict[str, Any]:
@@ -127,7 +129,7 @@ class Uncertainty(Presented):
             each = [f"{value} in {_share(share)}" for value, share in shares.items()]
             notes.append(f"The best value of {name} is {_joined(each)} of the draws.")
         if self.checked:
-            outcome = "found nothing better"
+            outcome = f"found nothing better by over {NOTABLE_SHORTFALL:.2%}"
             if self.shortfall > NOTABLE_SHORTFALL:
                 outcome = f"did up to {self.shortfall:.2%} better, so other draws' optima may be off by about as much"
             notes.append(
@@ -150,7 +152,7 @@ class Uncertainty(Presented):
         ]
         if self.without_design:
             warnings.append(
-                f"In {self.without_design:,} of the draws no design within the bounds is feasible. The intervals and "
+                f"In {self.without_design:,} of the draws the search found no feasible design. The intervals and "
                 "the regrets leave those out."
             )
         if self.held:
@@ -161,9 +163,15 @@ class Uncertainty(Presented):
     def _percent(self) -> str:
         return f"{self.level * 100:g}%"
 
+    def _share_within_all(self) -> float:
+        """Of the draws with a design, those whose optimum lies in every interval."""
+        intervals = [(self.cost, self.costs), *((ends, self.optima[name]) for name, ends in self.variables.items())]
+        within = [[low <= value <= high for value in values] for (low, high), values in intervals]
+        return sum(map(all, zip(*within))) / len(self.costs)
+
     def _risk(self) -> str:
         nominal, risks = self.nominal, []
-        draws = "all draws" if self.without_design else "them"
+        draws = "all draws" if self.without_design else "the draws"
         if nominal.unstable:
             risks.append(f"is unstable or invalid in {_share(nominal.unstable)} of {draws}")
         risks += [f"misses '{name}' in {_share(share)} of {draws}" for name, share in nominal.misses.items() if share]
@@ -181,7 +189,7 @@ class Uncertainty(Presented):
 
     def _remedy(self) -> str:
         if self.robust is None:
-            return f"No design within the bounds is stable in all draws and meets each constraint in {self._percent}."
+            return f"No design was found that is stable in all draws and meets each constraint in {self._percent}."
         if self.robust.variables == self.nominal.variables:
             return "It is also the robust design."
         mean = cell(self.goal.signed(self.robust.cost))

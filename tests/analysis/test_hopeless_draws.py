@@ -16,4 +16,4 @@ def test_no_design_is_robust_if_some_draws_overload_them_all():
     found = optq.uncertainty(problem, inputs={"arrival_rate": (3, 5)}, draws=20)
     assert found.robust is None
     assert found.nominal.cost == math.inf
-    assert "Of 20 draws of the uncertain inputs, 2 have no feasible design" in found.headline()
+    assert "found no feasible design in 2 of 20 draws" in found.headline()

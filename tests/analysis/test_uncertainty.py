@@ -56,7 +56,7 @@ def test_draws_that_are_unstable_or_have_no_design():
     assert found.nominal.unstable == 0.4 and found.regret == np.inf  # its rate is 4.2
     assert found.robust.variables["service_rate"] > 4.99 and found.robust.unstable == 0
     tight = optq.uncertainty(queue("service_rate", 9, constraints="mean_system <= 1"), inputs=ARRIVALS, draws=100)
-    assert tight.without_design == 25 and tight.robust is None and "No design within the bounds" in tight.headline()
+    assert tight.without_design == 25 and tight.robust is None and "No design was found" in tight.headline()
     bounded = optq.uncertainty(queue(most=10), inputs=ARRIVALS, draws=100)
     assert bounded.at_bounds == {"service_rate": pytest.approx(0.5, abs=0.011)}
 
