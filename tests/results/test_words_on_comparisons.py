@@ -7,7 +7,9 @@ from scipy import stats
 import optq
 from optq.results.benchmark import Benchmark, Case
 from optq.results.comparison import Comparison
+from optq.results.goal import Goal
 from optq.results.run import Run
+from optq.results.selection import Selection
 from optq.results.verification import NO_NUMERICAL_ANSWER, Verification
 
 
@@ -129,3 +131,31 @@ def test_the_headline_of_a_verification(verdicts, expected):
     assert found.headline().startswith(expected)
     assert ("Not judged" in str(found.notes())) == any(row["agrees"] is None for row in rows)
     assert ("very rare and long event" in str(found.notes())) == (False in verdicts)
+
+
+def test_a_mix_of_short_and_long_times():
+    fit = optq.fit(np.append(quantiles(stats.expon(scale=0.05)), quantiles(stats.expon(scale=20))))
+    assert "a mix of short and long ones" in fit.why() and fit.chosen["dist"] == "hyperexponential"
+
+
+def test_how_sure_a_misfit_is():
+    """Uniform times have a cv of 0.58, and so an exponential fit misses their spread."""
+    many, few = (" ".join(optq.fit(quantiles(stats.uniform(), n), dist="exponential").warnings) for n in (200, 4))
+    assert "its spread (cv) is 1 where the data's is 0.57" in many and "may be badly wrong" in many
+    assert "Chance could explain that" in few and "badly wrong" not in few
+
+
+def test_a_fit_counts_its_zeros():
+    assert "Times of 0, of which there are 2, count as" in " ".join(optq.fit([0, 0, 1, 2, 3, 5]).notes())
+    assert "Times of 0" not in " ".join(optq.fit([1, 2, 3, 5]).notes())
+
+
+def test_a_choice_on_a_simulation():
+    others = [{"tied": True}, {"tied": False}, {"tied": False}]
+    close = " ".join(Selection(4, others, {"wait": 0.97999, "sure": 1.0}, finished=False).sentences(Goal.COST))
+    assert "among 4 finalists" in close and "1 of the runners-up cannot be told from it" in close and "ran out" in close
+    assert "'wait' holds with 97.9% confidence" in close and "'sure' holds with 99.9% confidence" in close  # never more
+    assert Selection(1).sentences(Goal.COST) == [
+        "The search ran on a simulation. Its design was then solved afresh.",
+        "A simulation cannot show that no cheaper design exists.",
+    ]

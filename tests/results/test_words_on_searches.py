@@ -245,3 +245,13 @@ def test_draws_without_a_design_against_trying_everything():
     found = optq.uncertainty(problem, inputs={"q": (0.15, 0.25)}, draws=50)
     assert without == 5 and f"found no feasible design in {without} of 50 draws" in found.headline()
     assert found.robust is not None and found.robust.misses["r"] == approx(0.1)
+
+
+def test_a_fitted_time_among_choices_is_said_to_be_held():
+    lives = [optq.fit(np.arange(1, 21) * scale, dist="weibull") for scale in (1, 2)]
+    variables = {"life": {"choices": lives}, "age": (5, 30)}
+    problem = optq.Problem(
+        "age_replacement", variables, "u * failure_frequency + planned_frequency", constants={"u": 5}
+    )
+    found = optq.uncertainty(problem, inputs={"u": (4, 6)}, draws=20)
+    assert list(found.inputs) == ["u"] and "held at their estimates, and not drawn: life" in found.warnings()[-1]
