@@ -66,15 +66,19 @@ def records() -> Iterator[Table]:
     lives = generated(rng, ROWS)
     starts = np.datetime64("2015-01-01T00:00:00") + rng.integers(0, 300_000_000, ROWS)
     ends = starts + np.round(3600 * rng.lognormal(0, 1.2, ROWS)).astype(int)
+    pumps, kinds = rng.integers(0, 5000, ROWS), rng.choice(["Breakdown", "Planned"], ROWS, p=[0.8, 0.2])
+    fleet = {"events": "d", "asset": "b", "status": "c", "running": "Planned", "until": "2025-01-01"}
+    orders = ((f"WO-{row},P{pumps[row]},{kinds[row]}", start) for row, start in enumerate(starts.astype(str)))
     files = {
-        "a million ages and statuses": ({"time": "a", "status": "b"}, zip(lives["age"], lives["failed"])),
-        "a million pairs of dates": ({"start": "a", "end": "b"}, zip(starts.astype(str), ends.astype(str))),
+        "a million work orders of 5,000 assets": ("a,b,c,d", fleet, orders),
+        "a million ages and statuses": ("a,b", {"time": "a", "status": "b"}, zip(lives["age"], lives["failed"])),
+        "a million pairs of dates": ("a,b", {"start": "a", "end": "b"}, zip(starts.astype(str), ends.astype(str))),
     }
     rows: list[list[object]] = []
     with tempfile.TemporaryDirectory() as folder:
-        for name, (keys, cells) in files.items():
+        for name, (header, keys, cells) in files.items():
             path = Path(folder, "records.csv")
-            path.write_text("a,b\n" + "".join(f"{a},{b}\n" for a, b in cells))
+            path.write_text(f"{header}\n" + "".join(f"{a},{b}\n" for a, b in cells))
             seconds, printed = timed("-c", MEASURED.format(keys=keys), str(path))
             (kilobytes,) = re.findall(r"VmHWM:\s*(\d+)", printed)
             rows.append([f"optq.fit, {name}", seconds, int(kilobytes) / 1e3])

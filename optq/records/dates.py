@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from optq.errors import InputError
-from optq.records.column import Column, cleaned
+from optq.records.column import Column, cleaned, is_missing
 
 DAY_FIRST, MONTH_FIRST, YEAR_FIRST = "day-first", "month-first", "year-first"
 ORDERS = (DAY_FIRST, MONTH_FIRST, YEAR_FIRST)
@@ -51,13 +51,20 @@ _COMPACT_YEAR_LAST = re.compile(r"([0-3]?\d)([0-3]\d)((?:19|20)\d\d)")
 
 def holds_dates(column: Column) -> bool:
     """Whether most of the first cells are dates, and not numbers or times of day."""
-    opening = [cell for cell in column.cells[:50] if _split(cell)[0].strip()]
+    opening = [cell for cell in column.cells[:50] if _split(cell)[0].strip() and not is_missing(cell)]
     return sum(map(is_date, opening)) > len(opening) / 2
 
 
 def is_date(cell: str) -> bool:
     day, _ = _split(cell)
     return any(map(math.isfinite, _readings(day).values()))
+
+
+def is_endless(cell: str) -> bool:
+    """Whether it is a date such as 9999-12-31, by which a database says that something has not ended."""
+    return re.search(r"[29]\d99", cell) is not None and any(
+        day >= _day(*PLACEHOLDERS[-1].split("-")) for day in _readings(_split(cell)[0]).values()
+    )
 
 
 def has_clock(cell: str) -> bool:
@@ -108,7 +115,7 @@ def read_dates(
             column.require(
                 ~np.isin(seconds, unknown) & (seconds < endless),
                 "which stands in for a date that is not known. Write the true one, or remove the row. For a time that "
-                "has not ended, leave the cell empty and give `until`.",
+                "has not ended, give `until`.",
             )
     return moments
 

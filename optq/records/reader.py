@@ -7,7 +7,7 @@ import numpy as np
 
 from optq.errors import InputError
 from optq.records.column import SKIP_HINT, Column, Setting, folded, listed
-from optq.records.dates import holds_dates, read_dates, with_clock
+from optq.records.dates import holds_dates, is_endless, read_dates, with_clock
 from optq.records.file import RecordsFile
 from optq.records.numbers import SECONDS, Amounts, NumberReader, has_colons
 from optq.records.query import Query, Values
@@ -62,7 +62,8 @@ class Reader:
     def is_open(self) -> np.ndarray:
         """Which rows have no end. A date that `start` shares says nothing of it."""
         own = [name for name in self.query.end if name not in self.query.start] or self.query.end
-        return np.all([self.columns[name].missing() for name in own], axis=0)
+        is_empty = np.all([self.columns[name].missing() for name in own], axis=0)
+        return is_empty | self.columns[own[0]].each(is_endless, bool)
 
     def in_unit(self, amounts: Amounts) -> np.ndarray:
         self.other_unit = self.other_unit or amounts.other_unit

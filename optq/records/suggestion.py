@@ -56,6 +56,8 @@ def require_keys(file: RecordsFile, sheet_name: str | None) -> None:
         lines += ["If that is right, run", _command(file, sheet_name, guess.flags)]
     if guess.of_lives:
         lines += ["or for the times between each machine's failures,", _command(file, sheet_name, guess.of_lives)]
+    if any("`where`" in line for line in lines):
+        lines.append("If the rows are of several kinds, keep the right ones with --where COLUMN=VALUE.")
     lines.append("Durations are named with `time`, two columns of dates with `start` and `end`, and one with `events`.")
     raise InputError("\n".join(lines))
 

@@ -205,7 +205,7 @@ def _with_clocks_as_durations(styles: bytes) -> bytes:
     for element in ElementTree.fromstring(styles).iterfind("{*}numFmts/{*}numFmt"):
         number = element.get("numFmtId", "").encode()
         code = re.sub(r'"[^"]*"|\[[^]]*\]|\\.|am/pm', "", element.get("formatCode", "").lower())
-        if re.search("[hs]", code) and not re.search("[dy0#]", code.replace(".0", "").rstrip("0")):
+        if re.search("[hs]", code) and not re.search("[dy]", code):
             clocks.add(number)
         else:
             clocks.discard(number)

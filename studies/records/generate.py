@@ -1,4 +1,4 @@
-"""Writes pump_log.csv and calls.csv beside this file. Both are generated from the known times below."""
+"""Writes pump_log.csv, work_orders.csv and calls.csv beside this file. All are generated from the known times below."""
 
 import heapq
 import random
@@ -11,6 +11,10 @@ SEAL_SHAPE, SEAL_SCALE_DAYS = 2.5, 420
 PLANNED_AGE_DAYS = 540
 REPAIR_MU, REPAIR_SIGMA = 2.5, 0.6  # of the logarithm of the hours
 PLANNED_HOURS = 4
+
+COMMISSIONED, EXPORTED = datetime(2021, 1, 4), datetime(2025, 1, 1)
+DAYS_BETWEEN_OTHER_JOBS = 200
+CANCELLED_SHARE = 0.1  # of the other jobs
 
 CALLS = 600
 CALLS_A_MINUTE, AGENTS, TALK_MINUTES = 2.0, 6, 3.0
@@ -43,6 +47,43 @@ def pump_log(rng: random.Random) -> Iterator[str]:
             fitted = removed + timedelta(days=1)
 
 
+def jobs_of_a_pump(rng: random.Random) -> Iterator[tuple[datetime, timedelta | None, str]]:
+    """When each was reported, how long it took unless it was cancelled, and what it was."""
+    now = COMMISSIONED
+    while now < EXPORTED:
+        life = rng.weibullvariate(SEAL_SCALE_DAYS, SEAL_SHAPE)
+        now += timedelta(days=min(life, PLANNED_AGE_DAYS))
+        if life > PLANNED_AGE_DAYS:
+            yield now, timedelta(hours=PLANNED_HOURS), "Planned change"
+        else:
+            yield now, timedelta(hours=rng.lognormvariate(REPAIR_MU, REPAIR_SIGMA)), "Seal leak"
+    now = COMMISSIONED
+    while now < EXPORTED:
+        now += timedelta(days=rng.expovariate(1 / DAYS_BETWEEN_OTHER_JOBS))
+        length = None if rng.random() < CANCELLED_SHARE else timedelta(hours=rng.uniform(0.5, 3))
+        yield now, length, rng.choice(["Lubrication", "Inspection"])
+
+
+def work_orders(rng: random.Random) -> Iterator[str]:
+    """The export is made while the last leak before the end of 2024 is still being repaired."""
+    yield "Work orders (generated records)"
+    yield "Order,Pump,Work,Reported,Completed,Status"
+    jobs = [(*job, pump) for pump in range(1, PUMPS + 1) for job in jobs_of_a_pump(rng)]
+    jobs.sort(key=lambda job: job[0])
+    last_leak = max(reported for reported, _, work, _ in jobs if work == "Seal leak" and reported < EXPORTED)
+    exported = last_leak.replace(minute=0, second=0, microsecond=0) + timedelta(hours=2)
+    for number, (reported, length, work, pump) in enumerate(jobs, 1001):
+        if reported > exported:
+            break
+        if length is None:
+            completed, status = "", "Cancelled"
+        elif reported + length > exported:
+            completed, status = "", "Open"
+        else:
+            completed, status = f"{reported + length:%Y-%m-%d %H:%M}", "Closed"
+        yield f"WO-{number},P{pump:02},{work},{reported:%Y-%m-%d %H:%M},{completed},{status}"
+
+
 def calls(rng: random.Random) -> Iterator[str]:
     yield "Calls on one morning (generated records)"
     yield "arrived,waited,outcome,talked"
@@ -61,6 +102,6 @@ def calls(rng: random.Random) -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    for write in (pump_log, calls):
+    for write in (pump_log, work_orders, calls):
         text = "".join(f"{line}\n" for line in write(random.Random(1)))
         Path(__file__).with_name(f"{write.__name__}.csv").write_text(text, encoding="utf-8")

@@ -93,7 +93,10 @@ def test_each_way_of_saving_gives_the_same_times(content):
     assert sample.time.tolist() == HOURS and sample.failed.tolist() == FAILED
 
 
-@pytest.mark.parametrize(("name", "encoding"), [("Durée", "cp1252"), ("Часы", "cp1251"), ("時間", "cp932")])
+@pytest.mark.parametrize(
+    ("name", "encoding"),
+    [("Durée", "cp1252"), ("Часы", "cp1251"), ("時間", "cp932"), ("זמן", "cp1255"), ("เวลา", "cp874")],
+)
 def test_a_code_page_is_found_from_the_names_asked_for(name, encoding):
     assert read(PLAIN.replace("hours", name).encode(encoding), time=name).time.tolist() == HOURS
 

@@ -131,6 +131,6 @@ def test_a_new_study_brings_its_records_and_their_notice(command):
     assert Path("mine/records/NOTICE.txt").exists() and optq.load_study("mine/plant").records
 
 
-@pytest.mark.parametrize("write", [generate.pump_log, generate.calls])
+@pytest.mark.parametrize("write", [generate.pump_log, generate.work_orders, generate.calls])
 def test_the_shipped_records_are_the_generated_ones(write):
     assert list(write(random.Random(1))) == (ROOT / f"studies/records/{write.__name__}.csv").read_text().splitlines()
