@@ -16,6 +16,7 @@ from optq.records.sheet import ONLY_COLUMN, read_sheet
 
 DEFAULT_UNIT = "hours"
 SERIAL_DATES = (20_000, 60_000)  # a spreadsheet's numbers for the days from 1954 to 2064
+SERIAL_OF_1970 = 25_569
 CLOCK_READINGS = 10  # so many different numbers that can all be read as hhmm are hardly those of a meter
 TIME_RANGE = (1e-30, 1e30)  # so that a fourth moment stays within floating point
 
@@ -80,17 +81,26 @@ class Reader:
             whole = [self.sheet.columns[name] for name in names]
             return [Amounts(seconds, "seconds") for seconds in read_dates(columns, self.query.dates, whole)]
         first = self.numbers.readings(own[0])
+        if first[1:] == (None, None) and _are_serial(first.values) and any(map(holds_dates, columns)):
+            self.notes.append(f"The numbers in '{own[0].name}' are read as serial dates, in which 45292 is 2024-01-01.")
+            return [self._serial_dates(column, first) for column in columns]
         moments = [first if column is own[0] else self.numbers.beside(first, column) for column in columns]
         if first.unit is None:
             self._check_plain_numbers(own, np.concatenate([amounts.values for amounts in moments]))
         return moments
 
+    def _serial_dates(self, column: Column, first: Amounts) -> Amounts:
+        """A spreadsheet's numbers for days, beside a setting that is a date."""
+        if holds_dates(column):
+            return Amounts(read_dates([column], self.query.dates)[0], "seconds")
+        days = self.numbers.beside(first, column).values - SERIAL_OF_1970
+        return Amounts(np.round(days * SECONDS["days"]), "seconds")
+
     def _check_plain_numbers(self, columns: Sequence[Column], values: np.ndarray) -> None:
         name = columns[0].name
         if _may_be_clock_times(columns, values):
             self.doubts.append(f"'{name}' is read as plain numbers. If 1430 in it is a time of day, write it as 14:30.")
-        low, high = SERIAL_DATES
-        if low < values.min() and values.max() < high and self.query.unit != "days":
+        if _are_serial(values) and self.query.unit != "days":
             raise InputError(
                 f"'{name}' holds numbers such as {values[0]:g}, which may be a spreadsheet's serial dates. "
                 'Format them as dates, or give unit = "days" to take their differences as they stand.'
@@ -168,6 +178,11 @@ def require_by_until(column: Column, moments: np.ndarray, until: np.ndarray) -> 
         moments <= until,
         "which is after `until`. Give a later one, with its time of day; or leave the row out with `where`.",
     )
+
+
+def _are_serial(values: np.ndarray) -> bool:
+    low, high = SERIAL_DATES
+    return bool(low < values.min() and values.max() < high)
 
 
 def _may_be_clock_times(columns: Sequence[Column], values: np.ndarray) -> bool:

@@ -29,7 +29,7 @@ _NAMES_COUNT = re.compile(
 _MAY_NAME_COUNT = re.compile(r"n|no|nr|num|number|#|units|items|weights?|wt?|cases|failures|amount|multiplicity|nombre")
 _NAMES_ASSET = re.compile(
     r"asset|machin|maschine|equip|anlage|engine\b|pump|motor|turbine|compressor|vehicle|truck|aircraft|device|serial|"
-    r"system|node|server|\b(unit|tag|line|bus|car|id|loc|location)\b"
+    r"system|node|server|host|resource|station|crane|robot|m[aá]quina|macchina|\b(unit|tag|line|bus|car|id|loc|location)\b"
 )
 _NAMES_SOMETHING_ELSE = re.compile(
     r"agent|operator|tech|engineer|user|customer|caller|crew|priority|severity|code|shift|cost|price|type|mode\b|"
@@ -70,7 +70,7 @@ def is_count(column: Column, width: int) -> bool:
     if not words or not all(re.fullmatch(r"\d{1,3}([,. ]\d{3})+|\d+", word) for word in words):
         return False
     numbers = sorted(int(re.sub(r"\D", "", word)) for word in words)
-    if numbers[-1] <= 1:
+    if numbers[-1] <= 1 or re.search("cycle|hour|day|mile|km", name):
         return False
     if _NAMES_COUNT.fullmatch(name):
         return True

@@ -6,7 +6,7 @@ import re
 from array import array
 from collections import Counter, deque
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -125,7 +125,8 @@ def _find_header(file: RecordsFile, wanted: Sequence[str], words: Sequence[str],
 
 def _header_of(layout: Layout, keys: set[str]) -> _Header | None:
     rows = []
-    with suppress(InputError):  # a wrong separator can make quotes look unbalanced; a right one fails again later
+    # A wrong separator can make quotes look unbalanced; a right one fails again later.
+    with nullcontext() if layout.sheet else suppress(InputError):
         for line, row in itertools.islice(layout.rows(), OPENING_ROWS):
             if any(map(cleaned, row)):
                 rows.append((line, [cleaned(cell) for cell in row]))

@@ -36,6 +36,7 @@ DAMAGE = (
     *(EOFError, KeyError, OSError, OverflowError, RuntimeError, ValueError),
 )
 _FORMULA_ALONE = re.compile(rb"<c\b([^>]*)>(<f\b[^>]*(?:/>|>[^<]*</f>))(<v\s*/>|<v></v>)?</c>")
+_SUMS_ITS_COLUMN = re.compile(rb">(?:SUM\(|AVERAGE\(|SUBTOTAL\(\d+,)\$?([A-Z]+)\$?\d+:\$?\1\$?\d+\)<")
 _ISO_DURATION = re.compile(r"(-?)PT(\d+)H(\d+)M([\d.]+)S")
 
 
@@ -193,6 +194,8 @@ def _with_errors_as_text(xml: bytes) -> bytes:
     def marked(formula: re.Match[bytes]) -> bytes:
         attributes, text, empty_value = formula.groups()
         if empty_value and b't="str"' in attributes:  # its value is the empty text
+            return formula[0]
+        if _SUMS_ITS_COLUMN.search(text):  # a total, which is no record
             return formula[0]
         return b'<c%s t="str">%s<v>#NO STORED VALUE</v></c>' % (re.sub(rb'\st="\w+"', b"", attributes), text)
 

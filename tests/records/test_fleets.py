@@ -53,6 +53,7 @@ def inspected(size, seed=0):
         ("km / 10 km / 40 km", {"events": "km", "since": 0, "until": 45}, [10, 30], [5]),
         ("d / 13.01.2024 / 15.01.2024", {"events": "d", "until": datetime.date(2024, 1, 16)}, [48], [24]),
         (JOBS, SPAN | {"until": "2024-01-26"}, [48], [24]),
+        ("a,b / 45304,45306 / 45316,", SPAN | {"until": "2024-01-26"}, [48], [24]),
         (JOBS, SPAN | {"until": "2024-01-26", "status": "state", "running": "open"}, [48], [24]),
         (JOBS, SPAN | {"missing": "skip"}, [48], []),
         ("a,b / 2024-01-13,2024-01-15 / 2024-01-25,9999-12-31", SPAN | {"until": "2024-01-26"}, [48], [24]),

@@ -55,11 +55,10 @@ def xlsx(rows, after="", hidden=(), date1904=0):
 def ods(*rows):
     """Each row is its attributes, and then the attributes and the text of each cell."""
     cell = "<table:table-cell {}><text:p>{}</text:p></table:table-cell>"
-    body = "".join(
-        f"<table:table-row {row}>{''.join(cell.format(*each) if each else '<table:covered-table-cell/>' for each in cells)}"
-        "</table:table-row>"
-        for row, *cells in rows
-    )
+    body = ""
+    for row, *cells in rows:
+        inside = "".join(cell.format(*each) if each else "<table:covered-table-cell/>" for each in cells)
+        body += f"<table:table-row {row}>{inside}</table:table-row>"
     content = (
         '<office:document-content xmlns:office="o" xmlns:table="t" xmlns:text="x"><office:body><office:spreadsheet>'
         f'<table:table table:name="S">{body}</table:table></office:spreadsheet></office:body></office:document-content>'
@@ -152,6 +151,10 @@ def test_damage_anywhere_is_bad_input_or_harmless():
     for start in range(4, len(whole), 13):
         with contextlib.suppress(optq.InputError):
             assert read(whole[:start] + b"\xff" * 6 + whole[start + 6 :]).time.tolist() == [1, 2]
+
+
+def test_a_total_without_a_stored_value_is_no_record():
+    assert read(xlsx([["t"], [1], [2], [("", "<f>SUM(B2:B3)</f><v/>")]])).time.tolist() == [1, 2]
 
 
 def test_a_row_of_units():
