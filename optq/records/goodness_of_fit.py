@@ -141,6 +141,8 @@ def _distance(estimate: Estimate, curve: KaplanMeier) -> float:
     gaps = np.abs(fitted - middle) - (middle - after)  # rounded times make tall steps, and any height on one will do
     with np.errstate(invalid="ignore"):
         errors = np.maximum(after, fitted) * np.sqrt(curve.log_variance[shown])
+    if curve.is_turnbull:  # a last inspection may find all the rest failed, and then the error is the fit's, binomial
+        errors = np.where(after > 0, errors, np.sqrt(fitted * (1 - fitted) / np.maximum(curve.at_risk[shown], 1)))
     is_real = (gaps > SURPRISE * errors) & (curve.at_risk[shown] >= ENOUGH_AT_RISK)
     return float(gaps[is_real].max(initial=0.0))
 

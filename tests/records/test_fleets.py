@@ -194,6 +194,10 @@ def test_inspections_by_their_dates():
     assert (sample.time.tolist(), sample.width.tolist(), sample.failed.tolist()) == ([0, 3], [2, 0], [True, False])
 
 
+def test_a_fit_that_misses_the_only_interval_is_pointed_out():
+    assert "misses the share" in " ".join(optq.fit({"a": [5] * 100, "b": [10] * 100}, **BOUNDS).warnings)
+
+
 def test_units_that_were_all_found_failed_are_refused():
     with pytest.raises(optq.InputError, match="no lower bound"):
         optq.fit({"a": [0, 0], "b": [5, 9]}, **BOUNDS)
