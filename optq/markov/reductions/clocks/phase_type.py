@@ -42,14 +42,14 @@ class Phased(Expansion):
         self._known_changes: dict[tuple[str, Age], list[Change]] = {}
         unborn = ((),) * len(phases)
         self.starts = [
-            (aged, chance * share) for state, chance in self.starts for aged, share in self._entering(state, unborn)
+            (aged, chance * share) for state, chance in self.starts for aged, share in self.entering(state, unborn)
         ]
 
     def moves(self, state: Aged) -> Iterator[tuple[Aged, Any]]:
         timing = self.timetable[state.state]
         for target, rate, restarts in timing.moves:
             ages = self._with_age(state.ages, restarts, ()) if restarts in self._phases else state.ages
-            for aged, chance in self._entering(target, ages):
+            for aged, chance in self.entering(target, ages):
                 passes_on = restarts is not None and restarts not in self._phases
                 yield aged, Restart(rate * chance, str(restarts)) if passes_on else rate * chance
         for name, setting in timing.clocks.items():
@@ -105,7 +105,7 @@ class Phased(Expansion):
                 yield Aged(state.state, ages), rate
                 continue
             for target, chance in setting.rings:
-                for aged, share in self._entering(target, ages):
+                for aged, share in self.entering(target, ages):
                     yield aged, rate * chance * share
 
     def _changes(self, name: str, age: Age) -> list[Change]:
@@ -120,13 +120,13 @@ class Phased(Expansion):
         if not setting.is_running:
             yield state, Clock(name, time, speed=0, copies=setting.copies)
         for target, chance in setting.rings:
-            for aged, share in self._entering(target, state.ages):
+            for aged, share in self.entering(target, state.ages):
                 yield aged, Clock(name, time, chance * share, setting.speed, setting.copies)
 
     def _with_age(self, ages: tuple[Age, ...], name: Any, age: Age) -> tuple[Age, ...]:
         return tuple(age if other == name else old for other, old in zip(self._phases, ages))
 
-    def _entering(self, target: Any, ages: tuple[Age, ...]) -> Iterator[tuple[Aged, Number]]:
+    def entering(self, target: Any, ages: tuple[Age, ...]) -> Iterator[tuple[Aged, Number]]:
         """The states that `target` can be entered as, with their chances, once copies are started or dropped."""
         clocks = self.timetable[target].clocks
         options = []

@@ -5,7 +5,6 @@ and `down` be the mean speeds at which the level rises and falls. A queue whose 
 stable just when the load up / down is below 1. If the phases have several closed classes, each has its own load.
 """
 
-from collections.abc import Callable
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -33,40 +32,49 @@ class Place(NamedTuple):
     phase: Phase
 
 
-class Speeds(NamedTuple):
-    """Stands for a model whose only rewards are the speeds of rising and falling."""
+class Phases:
+    """The chain of phases, if all levels were like this one. Its rewards are the speeds of rising and falling."""
 
-    rewards: Callable[[Any], dict[Any, Number]]
+    def __init__(self, levels: Levels, level: int) -> None:
+        self._levels, self._base = levels, level - level % levels.period
+
+    def transitions(self, place: Place) -> list[tuple[Place, Number]]:
+        period = self._levels.period
+        return [(Place((place.position + move.rise) % period, move.phase), move.rate) for move in self._moves(place)]
+
+    def rewards(self, place: Place) -> dict[str, Number]:
+        moves = self._moves(place)
+        return {
+            "up": sum(move.rise * move.rate for move in moves if move.rise > 0),
+            "down": sum(-move.rise * move.rate for move in moves if move.rise < 0),
+        }
+
+    def state(self, place: Place) -> Any:
+        return self._levels.state(place.phase, self._base + place.position)
+
+    def _moves(self, place: Place) -> list[Move]:
+        return self._levels.moves(place.phase, self._base + place.position)
 
 
 def regimes(levels: Levels, level: int) -> list[Regime]:
     """The closed classes, if all levels were like this one."""
-    period = levels.period
+    phases, found = Phases(levels, level), []
+    for place in recurring_places(levels, level):
+        space = Space(phases, *explore(phases.transitions, [place]))
+        load = load_of(space.steady(space.rewards["up"]), space.steady(space.rewards["down"]))
+        found.append(Regime({place.phase for place in space.states}, load))
+    return found
 
-    def moves(place: Place) -> list[Move]:
-        return levels.moves(place.phase, level - level % period + place.position)
 
-    def transitions(place: Place) -> list[tuple[Place, Number]]:
-        return [(Place((place.position + move.rise) % period, move.phase), move.rate) for move in moves(place)]
-
-    def speeds(place: Place) -> dict[str, Number]:
-        return {
-            "up": sum(move.rise * move.rate for move in moves(place) if move.rise > 0),
-            "down": sum(-move.rise * move.rate for move in moves(place) if move.rise < 0),
-        }
-
-    starts = dict.fromkeys(Place(reached % period, phase) for reached, phase in levels.reached)
-    places, chain, terms = explore(transitions, list(starts))
+def recurring_places(levels: Levels, level: int) -> list[Place]:
+    """One in each closed class."""
+    starts = dict.fromkeys(Place(reached % levels.period, phase) for reached, phase in levels.reached)
+    places, chain, terms = explore(Phases(levels, level).transitions, list(starts))
     closed = closed_classes(chain)
     for number, term in enumerate(terms.values[1:], 1):
         if len(closed) > 1 or len(closed_classes(chain.only(chain.term != number))) > 1:
             holds(term != 0)  # a rate of 0 changes which phases recur, so that design is solved on floats
-    found = []
-    for member in closed:
-        space = Space(Speeds(speeds), *explore(transitions, [places[member]]))
-        load = load_of(space.steady(space.rewards["up"]), space.steady(space.rewards["down"]))
-        found.append(Regime({place.phase for place in space.states}, load))
-    return found
+    return [places[member] for member in closed]
 
 
 def highest_load(found: list[Regime]) -> Number:

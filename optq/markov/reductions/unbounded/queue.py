@@ -77,7 +77,11 @@ class InfiniteQueue:
             return None
         level = max(levels.probes)
         place = "" if levels.repeats_from or levels.period > 1 else f" at level {level:,}"
-        return Stability(drift.highest_load(self._regimes(levels, level)), f"the utilisation{place}")
+        return Stability(self.highest_load(levels, (level,)), f"the utilisation{place}")
+
+    def highest_load(self, levels: Levels, heights: tuple[int, ...]) -> Number:
+        """Of queues whose levels are all like one of these."""
+        return drift.highest_load([regime for level in heights for regime in self._regimes(levels, level)])
 
     def rewards_near(self, cut: Cut) -> Rewards | None:
         (cap,) = cut.caps
@@ -133,7 +137,7 @@ class InfiniteQueue:
         spread = {round(math.log(level, SPREAD)): level for level in levels.probes if level * SPREAD > cap}
         below_thresholds = {level - back for level in levels.high_moves.thresholds for back in (1, 2) if level > cap}
         heights = {*spread.values(), *below_thresholds.intersection(levels.probes)}
-        return [all_of(*(drift.highest_load(self._regimes(levels, level)) < 1 for level in sorted(heights)))]
+        return [self.highest_load(levels, tuple(sorted(heights))) < 1 if heights else True]
 
     def never_fails(self, cut: Cut, mttf: Number) -> Number:
         if self.fails_beyond(cut):

@@ -52,6 +52,20 @@ def by_squaring(design: Design, times: np.ndarray, average: bool) -> np.ndarray:
     return np.array([row / row.sum() for row in found])
 
 
+def transition_matrices(design: Design, time: float) -> tuple[np.ndarray, np.ndarray]:
+    """exp(time · Q), and its mean from 0 to that time."""
+    halvings = max(math.ceil(math.log2(design.pace * time)), 0)
+    jump, power = design.dense_step(), np.eye(design.size)
+    matrix, mean = np.zeros((2, design.size, design.size))
+    for at, over in zip(*step_weights(design.pace * time / 2**halvings, TAIL)):
+        matrix, mean, power = matrix + at * power, mean + over * power, power @ jump
+    matrix = _tidied(matrix)
+    for _ in range(halvings):
+        mean = (mean + mean @ matrix / SCALE) / 2
+        matrix = _tidied(matrix @ matrix)
+    return matrix / SCALE, mean
+
+
 def _short_step(design: Design, step: float) -> tuple[np.ndarray, np.ndarray]:
     """exp(step · Q), and the distribution after 0, 1, … jumps of the uniformized chain."""
     jump = design.sparse_step() if design.size >= SPARSE_FROM else design.dense_step()

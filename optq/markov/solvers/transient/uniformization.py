@@ -182,7 +182,7 @@ def _uniformize(
         for k in range(len(moves.draw_state)):
             now[moves.draw_state[k]] += chance[moves.draw_rate[k]]
             reached = max(reached, np.int64(moves.draw_state[k]) + 1)
-        pace = _to_chances(moves, discrete, chance, stay)
+        pace = to_chances(moves, discrete, chance, stay)
 
         steps = 0
         for slot in range(slots):
@@ -227,7 +227,7 @@ def _uniformize(
                 weight[slot] = share = where(last[slot] < step, zero, share)
                 for r in range(rewards + 1):
                     sums[slot * (rewards + 1) + r] += share * earned[r]
-            reached = _advance(moves, chance, stay, now, following, reached, floor)
+            reached = advance(moves, chance, stay, now, following, reached, floor)
             now, following = following, now
 
         for slot in range(slots):
@@ -238,7 +238,7 @@ def _uniformize(
 
 
 @kernel
-def _to_chances(moves: Moves, discrete: bool, chance: Rows, stay: Rows) -> Lanes:
+def to_chances(moves: Moves, discrete: bool, chance: Rows, stay: Rows) -> Lanes:
     """Divides the rates by Λ, and finds each state's chance to stay. Returns Λ, or NaN for chances above 1."""
     size = len(moves.reach)
     for k in range(len(moves.source)):
@@ -260,7 +260,7 @@ def _to_chances(moves: Moves, discrete: bool, chance: Rows, stay: Rows) -> Lanes
 
 
 @kernel
-def _advance(
+def advance(
     moves: Moves, chance: Rows, stay: Rows, now: Rows, following: Rows, reached: np.int64, floor: float
 ) -> np.int64:
     """following = now · P. Only states below `reached` have ever had a probability. Returns the next such bound."""
