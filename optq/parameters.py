@@ -110,6 +110,13 @@ class Kind(NamedTuple):
         return self.base in (str, bool) or isinstance(self.base, enum.EnumType)
 
     @property
+    def is_real(self) -> bool:
+        """Whether all the numbers in it are promised to be reals, as those of a time are."""
+        if self.base in (tuple, list):
+            return all(self.item(position).is_real for position in range(len(self.details) or 1))
+        return (self.base is float and not self.as_given) or hasattr(self.base, "sample")
+
+    @property
     def is_list(self) -> bool:
         return self.base in (tuple, list, np.ndarray)
 

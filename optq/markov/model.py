@@ -53,6 +53,7 @@ class MarkovModel(Model):
     """
 
     _in_steps: ClassVar[bool] = False  # private, so that it cannot be the name of a user's parameter
+    _cycle = None  # the slots of a model that follows a schedule
 
     def start(self) -> Hashable | Mapping[Any, float]:
         """The state at time 0, or a dict of states and their chances. A state is any hashable value."""
@@ -117,7 +118,7 @@ class MarkovModel(Model):
             kind = read_word(method, METHODS)
         step = _read_step(kind == "rk4", step, steady or self._in_steps)
         sampling = Sampling("numerical" if kind == "rk4" else kind, precision, seed)
-        with _kept_fresh(self), _sampled(self, sampling):
+        with kept_fresh(self), _sampled(self, sampling):
             return _solved(self, at, over, measure_names(measures), step)
 
     def distribution(self, *, at: Times = None, over: Times = None) -> dict[Any, Any]:
@@ -128,25 +129,25 @@ class MarkovModel(Model):
             tell_of_approximation(Method.of([replace(answer, value=1.0)]))  # its error is a relative one
             return answer.value
 
-        with _kept_fresh(self), _sampled(self, NUMERICAL):
+        with kept_fresh(self), _sampled(self, NUMERICAL):
             if at is None and over is None:
                 require_stable(self)
             return on_times(solve_one, at, over)
 
     def measures(self) -> Measures:
-        with _kept_fresh(self):
+        with kept_fresh(self):
             return with_derived(self, solution_of(self), STEADY)
 
     def measures_at(self, time: Number) -> Measures:
-        with _kept_fresh(self):
+        with kept_fresh(self):
             return with_derived(self, solution_of(self), Question(time))
 
     def measures_over(self, period: Number) -> Measures:
-        with _kept_fresh(self):
+        with kept_fresh(self):
             return with_derived(self, solution_of(self), Question(period, average=True))
 
     def stability(self) -> Stability | None:
-        with _kept_fresh(self):
+        with kept_fresh(self):
             return solution_of(self).solver.stability() if self.defines("level") else None
 
     @classmethod
@@ -214,7 +215,7 @@ def process_of(model: MarkovModel) -> Process:
 
 
 @contextmanager
-def _kept_fresh(model: MarkovModel) -> Iterator[None]:
+def kept_fresh(model: MarkovModel) -> Iterator[None]:
     """Each call from outside explores the states afresh, since whatever the model's code reads may have changed."""
     if not model._kept.get("as it is"):
         model._kept.pop("solution", None)

@@ -5,6 +5,7 @@
     several                         truncation
     clocks                          phase-type expansion, the exact methods for an MRGP and for a timeline,
                                     the approximations
+    a schedule                      a chain for each slot, truncated if it is unbounded
 
 A reduction of the clocks gives a process that has only rates, which is planned in its turn. `methods.py` puts
 simulation after all these.
@@ -27,6 +28,7 @@ from optq.markov.reductions.clocks.exponential import WithExponentialTimes
 from optq.markov.reductions.clocks.survey import Clocks, Limits
 from optq.markov.reductions.clocks.timeline import Timeline
 from optq.markov.reductions.clocks.truncated import TruncatedMrgp
+from optq.markov.reductions.schedules.route import SlotBySlot
 from optq.markov.reductions.unbounded.counts import survey
 from optq.markov.reductions.unbounded.qbd import Qbd
 from optq.markov.reductions.unbounded.queue import InfiniteQueue
@@ -52,6 +54,8 @@ class TooLarge(TooManyStates, AccuracyError):
 
 def numerical_solver(process: Process, limits: Limits) -> Solver:
     """For any process. With exponential times in place of its clocks, it shows its states, rewards and clocks."""
+    if process.reading.cycle:
+        return _SchedulePlan(process, SlotBySlot(process.reading.cycle))
     exponential = WithExponentialTimes(process)
     of_rates = _solver_for_rates(exponential)
     if process.unbounded:
@@ -71,7 +75,7 @@ def _solver_for_rates(process: Process) -> Solver:
     if not process.unbounded:
         return Space(process, *explore(process.transitions, [start]))
     found = survey(Reader(process), start)
-    if len(found.counts) > 1 or (not found.counts and found.dimension > 1):
+    if found.is_network:
         # These need SciPy, which is slow to import.
         from optq.markov.reductions.unbounded.growth import NetworkCuts
         from optq.markov.reductions.unbounded.network import Network
@@ -205,6 +209,15 @@ class _UnboundedPlan(Plan):
 
     def stability(self) -> Stability | None:
         return self.unbounded.stability()
+
+
+class _SchedulePlan(Plan):
+    def __init__(self, process: Process, route: SlotBySlot) -> None:
+        super().__init__(process, [route])
+        self.rewards, self._route = route.rewards, route
+
+    def stability(self) -> Stability | None:
+        return self._route.stability()
 
 
 class _ClocksPlan(Plan):

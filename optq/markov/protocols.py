@@ -6,7 +6,7 @@ process into a simpler one, and maps the answer back. `plan.py` puts reductions 
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from optq.answer import Answer
 from optq.markov.states.rewards import Rewards
@@ -28,6 +28,14 @@ class BeforeFailure:
     key: Hashable
 
 
+class InSlot(NamedTuple):
+    """The key of a reward's mean in one of so many slots of a cycle."""
+
+    key: Hashable
+    slot: int
+    slots: int
+
+
 @dataclass(frozen=True, eq=False)
 class Question:
     """The steady state, or else the means at `time` or their `average` up to it. `step` asks for Runge–Kutta."""
@@ -36,6 +44,7 @@ class Question:
     average: bool = False
     step: float | None = None
     of_wait: Number = None  # the argument of a wait, if it is a symbol; the model itself may then have none
+    slot: int | None = None  # of a cycle, in its steady state. Solvers are asked for that as `InSlot` keys
 
     @property
     def numbers(self) -> tuple[Number, Number]:
@@ -51,7 +60,7 @@ class Question:
 
     def _identity(self) -> tuple[Any, ...]:
         numbers = ((one.graph, one.node, one.factor) if type(one) is Symbol else one for one in self.numbers)
-        return *numbers, self.average, self.step
+        return *numbers, self.average, self.step, self.slot
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Question) and self._identity() == other._identity()

@@ -14,6 +14,7 @@ from optq.markov.protocols import (
     RELIABILITY,
     STEADY,
     UNRELIABILITY,
+    InSlot,
     Question,
     is_about_failure,
 )
@@ -60,7 +61,7 @@ class Solution:
             lifetime = MTTF if question.is_steady else RELIABILITY
             if lifetime in names:
                 raise InputError(f"rewards() names '{lifetime}', which is_up() gives already. Rename the reward.")
-            names += ["availability", lifetime]
+            names += ["availability", lifetime] if question.slot is None else ["availability"]
 
         def complement(key: Any) -> Number:
             value = self.sources.value_of(answer(key))
@@ -73,7 +74,7 @@ class Solution:
         def compute(key: Any) -> Number:
             """Each mean knows its reward, so that `1 - availability` is solved as a mean of its own."""
             value = self.sources.value_of(answer(key))
-            if self._is_wait(key):
+            if self._is_wait(key) or question.slot is not None:
                 return value
             if not is_about_failure(key, rewards):
                 return as_mean(value, Linear(mean_of, Named(key)))
@@ -113,6 +114,9 @@ class Solution:
             question = replace(question, of_wait=key.argument) if type(key.argument) is Symbol else question
         elif isinstance(key, Wait):  # a numbered reward that has the name of one
             key = tuple(key)
+        if question.slot is not None:
+            key = InSlot(key, question.slot, len(self.process.reading.cycle.starts))
+            question = replace(question, slot=None)
         if (question, key) in self.sources.answers:
             return self.sources.answers[question, key]
         stability = self.solver.stability() if question.needs_stability(key) else None

@@ -13,7 +13,7 @@ import numpy as np
 from optq import limits
 from optq.errors import AccuracyError
 from optq.problem.formula import OPERATORS, Node
-from optq.problem.functions import OF_TIME
+from optq.problem.functions import BY_SLOT, OF_TIME
 from optq.tracing import linearity
 from optq.tracing.program import Program
 from optq.tracing.symbol import GAVE_UP, Graph, Number, Untraceable, deferred, graph_of
@@ -36,6 +36,8 @@ def is_linear(node: Node, varies: Callable[[Node], bool], is_mean: Callable[[Nod
     def is_constant(part: Node) -> bool:
         if part.kind == "call" and part.value in OF_TIME:
             return is_constant(part.operands[-1])  # it is taken at a time of its own
+        if part.kind == "call" and part.value == BY_SLOT:
+            return True
         return not varies(part) and all(map(is_constant, part.operands))
 
     if is_constant(node):

@@ -11,11 +11,12 @@ import numpy as np
 from optq import limits
 from optq.constructors import class_attributes, computed_from, in_use
 from optq.errors import InputError, Mistakes, at_key, shown, suggest
+from optq.markov.scheduled import require_schedulable
 from optq.model import Model, parameters_of
 from optq.parameters import Kind, read_number
 from optq.problem.formula import Formula, Node, is_name, parse, parse_inequalities
 from optq.problem.functions import OF_LISTS, OF_ONE_NUMBER
-from optq.problem.inputs import InputParser, in_order, names_in
+from optq.problem.inputs import InputParser, Schedule, in_order, names_in, schedules_in
 from optq.problem.plain_function import FunctionModel
 from optq.problem.variables import Variable
 from optq.problem.vectors import Vector, declared, read_variable, spread_over
@@ -80,6 +81,7 @@ class Definition:
         self._sizes = {name: len(items) for name, items in self.vectors.items()}
         for name, given in self.inputs.items():
             self._sizes[name] = self._size_of(given.root) if isinstance(given, Formula) else 0
+        self.scheduled = self._find_scheduled(mistakes)  # the inputs that differ from slot to slot
         self.cost = self._read_cost(mistakes)
         self.constraints = self._read_constraints(mistakes)
 
@@ -315,6 +317,28 @@ class Definition:
                 self.broken.add(name)
         return {name: inputs[name] for name in order if name not in self.broken}
 
+    def _find_scheduled(self, mistakes: Mistakes) -> list[str]:
+        scheduled: list[str] = []
+        for name, given in list(self.inputs.items()):
+            schedules = tuple(schedules_in(given))
+            if not schedules and set(scheduled).isdisjoint(names_in(given)):
+                continue
+            scheduled.append(name)
+            with mistakes.at(f"{self.section[name]}.{name}"):
+                self.broken.add(name)
+                if inner := next((other for other in names_in(schedules) if other in scheduled), None):
+                    raise InputError(f"has '{inner}' within its schedule, which follows one too. Use it outside.")
+                if name in self.fields:
+                    require_schedulable(self.model)
+                if any(variable.by_state for variable in self.variables.values()):
+                    raise InputError("follows a schedule, which cannot go with a variable that is chosen by state.")
+                self.broken.remove(name)
+        if self.broken.isdisjoint(scheduled):
+            return scheduled
+        self.broken.update(scheduled)
+        self.inputs = {name: given for name, given in self.inputs.items() if name not in scheduled}
+        return []
+
     def _read_cost(self, mistakes: Mistakes) -> dict[str, Formula] | Callable[..., Any]:
         if callable(self.sections["cost"]):
             return self.sections["cost"]
@@ -360,7 +384,7 @@ def _is_plain_data(value: Any) -> bool:
         return type(value).__module__.startswith("optq.")
     if type(value) is dict:
         return all(map(_is_plain_data, value.values()))
-    return type(value) is tuple and all(map(_is_plain_data, value))
+    return type(value) in (tuple, Schedule) and all(map(_is_plain_data, value))
 
 
 def _as_written(value: Any) -> Any:

@@ -28,7 +28,8 @@ OF_ONE_NUMBER: dict[str, Callable[[Number], Number]] = {
 }
 OF_LISTS = {"min": np.minimum, "max": np.maximum, "sum": np.add}
 OF_TIME = {"at": 2, "average": 2, "reliability": 1}  # and how many arguments each takes
-FUNCTIONS = [*OF_ONE_NUMBER, *OF_LISTS, *OF_TIME]
+BY_SLOT = "by_slot"
+FUNCTIONS = [*OF_ONE_NUMBER, *OF_LISTS, *OF_TIME, BY_SLOT]
 
 
 def of_lists(name: str, arguments: list[Any]) -> Number:

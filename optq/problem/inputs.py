@@ -2,7 +2,7 @@
 
 import graphlib
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,16 @@ from optq.parameters import Kind, read_number
 from optq.problem.formula import Formula, parse
 from optq.problem.parts import MAX_DEPTH
 from optq.times.time import Time
+
+SCHEDULE_EXAMPLE = "{ schedule = [2, 9, 5], period = 24 }"
+
+
+class Schedule(NamedTuple):
+    """An input, or a part of one, that follows a cycle. Its fields are its keys, and may have formulas."""
+
+    schedule: Any
+    starts: Any
+    period: Any
 
 
 class InputParser:
@@ -25,6 +35,8 @@ class InputParser:
             raise InputError(f"is nested more than {MAX_DEPTH} deep. Flatten it.")
         if isinstance(given, str):
             return self._text(given, kind)
+        if isinstance(given, Mapping) and _is_schedule(given, kind):
+            return self._schedule(given, kind, depth)
         if isinstance(given, Mapping):
             return self._table(given, kind, depth)
         if isinstance(given, np.ndarray) and given.dtype.kind in "biuf":
@@ -48,6 +60,24 @@ class InputParser:
             return text
         return formula if set(formula.names) <= set(self._spellings.values()) else text
 
+    def _schedule(self, given: Mapping[Any, Any], kind: Kind, depth: int) -> Schedule:
+        parts, mistakes = dict.fromkeys(Schedule._fields), Mistakes()
+        for key, value in given.items():
+            with mistakes.at(str(key)):
+                if key not in parts:
+                    raise InputError(f"is no key of a schedule. {suggest(key, parts)}")
+                if key == "schedule" and isinstance(value, list | tuple):
+                    parts[key] = self._list(value, kind, depth, kind)
+                else:
+                    parts[key] = self.parsed(value, Kind(float, as_given=True), depth + 1)
+                if schedules_in(parts[key]):
+                    raise InputError("has a schedule within it. Write out the values of all the slots.")
+        for key in ("schedule", "period"):
+            if key not in given:
+                mistakes.add(key, f"is missing. Write a schedule as {SCHEDULE_EXAMPLE}.")
+        mistakes.raise_any()
+        return Schedule(**parts)
+
     def _table(self, given: Mapping[Any, Any], kind: Kind, depth: int) -> dict[Any, Any]:
         inner = Kind(float if kind.base in (Time, float) or "dist" in given else Any)
         parsed, mistakes = {}, Mistakes()
@@ -57,15 +87,32 @@ class InputParser:
         mistakes.raise_any()
         return parsed
 
-    def _list(self, given: Any, kind: Kind, depth: int) -> Any:
+    def _list(self, given: Any, kind: Kind, depth: int, of_items: Kind | None = None) -> Any:
         if len(given) > limits.LIST_LENGTH:
             raise InputError(f"has {len(given):,} items, and the limit is {limits.LIST_LENGTH:,}.")
         items, mistakes = [], Mistakes()
         for position, value in enumerate(given):
             with mistakes.at(str(position + 1)):
-                items.append(self.parsed(value, kind.item(position) if kind.is_list else kind, depth + 1))
+                item_kind = of_items or (kind.item(position) if kind.is_list else kind)
+                items.append(self.parsed(value, item_kind, depth + 1))
         mistakes.raise_any()
         return ArrayOf(items) if isinstance(given, np.ndarray) else tuple(items)
+
+
+def _is_schedule(table: Mapping[Any, Any], kind: Kind) -> bool:
+    """A parameter that may be any table of the user's own must have just the keys of one."""
+    if kind.base in (dict, Mapping):
+        return False
+    if kind.base is Any:
+        return {"schedule", "period"} <= table.keys() <= set(Schedule._fields)
+    return "schedule" in table or "period" in table
+
+
+def schedules_in(value: Any) -> list[Schedule]:
+    if isinstance(value, Schedule):
+        return [value]
+    items = value.values() if isinstance(value, dict) else value if isinstance(value, tuple) else ()
+    return [schedule for item in items for schedule in schedules_in(item)]
 
 
 class ArrayOf(tuple[Any, ...]):
@@ -82,9 +129,9 @@ def names_in(value: Any) -> Iterator[str]:
             yield from names_in(item)
 
 
-def filled(given: Any, value_of: Callable[[Formula], Any]) -> Any:
-    """A parsed input, with a value in place of each formula."""
-    if isinstance(given, Formula):
+def filled(given: Any, value_of: Callable[[Any], Any]) -> Any:
+    """A parsed input, with a value in place of each formula and each schedule."""
+    if isinstance(given, Formula | Schedule):
         return value_of(given)
     if isinstance(given, dict):
         return {key: filled(item, value_of) for key, item in given.items()}

@@ -11,12 +11,14 @@ import numpy as np
 
 from optq.answer import Answer
 from optq.errors import InputError, Mistakes, at_key, shown, suggest, user_code
+from optq.markov.scheduled import ScheduledModel
 from optq.measures import Key, Measures, Method
-from optq.model import Model, load_of, require_stable, set_sampling, sources_of, view
+from optq.model import Model, as_it_is, load_of, require_stable, set_sampling, sources_of, view
 from optq.problem import averages
 from optq.problem.definition import Definition
 from optq.problem.formula import OPERATORS, Formula, Node
 from optq.problem.functions import (
+    BY_SLOT,
     FUNCTIONS,
     OF_LISTS,
     OF_ONE_NUMBER,
@@ -29,6 +31,7 @@ from optq.problem.functions import (
 from optq.problem.inputs import filled
 from optq.problem.parts import part_of
 from optq.problem.rare_rewards import is_earned_somewhere
+from optq.problem.schedules import ScheduledInputs
 from optq.sampling import NUMERICAL, Sampling
 from optq.tracing.cancellation import kept_linear
 from optq.tracing.symbol import Number, Symbol, graph_of, holds
@@ -40,6 +43,7 @@ class When(NamedTuple):
 
     at: Number = None
     over: Number = None
+    slot: int | None = None  # of a cycle, in its steady state
 
     @property
     def is_steady(self) -> bool:
@@ -49,7 +53,7 @@ class When(NamedTuple):
         """A measure at this time, as a formula would write it."""
         name = str(key) if isinstance(key, str | Wait) else "{}({})".format(*key)
         if self.is_steady:
-            return name
+            return name if self.slot is None else f"by_slot({name})[{self.slot + 1}]"
         return f"at({name}, {self.at:g})" if self.over is None else f"average({name}, {self.over:g})"
 
 
@@ -81,9 +85,10 @@ class Scope:
         self._has_inputs = False
         self._from_class_body: list[str] = []  # the names that inputs have taken from there
         for name, given in definition.inputs.items():
-            if name not in variables:
+            if name not in variables and name not in definition.scheduled:
                 with at_key(f"{definition.section[name]}.{name}"):
                     self.values[name] = filled(given, self._input)
+        self.scheduled = ScheduledInputs(definition, self.values, self._input) if definition.scheduled else None
         self._has_inputs = True
 
     # The model and its measures.
@@ -96,7 +101,7 @@ class Scope:
             if not definition.fields[name].kind.is_list:  # a list of a declared type is read as that type
                 parameters[name] = np.array(parameters[name])
         try:
-            model = definition.model.build(parameters)
+            model = self.scheduled.model(parameters) if self.scheduled else definition.model.build(parameters)
         except InputError as error:
             mistakes = Mistakes()
             for key, text in error.mistakes:
@@ -112,7 +117,11 @@ class Scope:
         when = when or self.when
         key = tuple((time.node, time.factor) if type(time) is Symbol else time for time in when)
         if key not in self._views:
-            self._views[key] = view(self.model, when.at, when.over)
+            if when.slot is not None and isinstance(self.model, ScheduledModel):
+                with as_it_is(self.model):
+                    self._views[key] = self.model.measures_in(when.slot)
+            else:
+                self._views[key] = view(self.model, when.at, when.over)
         return self._views[key]
 
     @property
@@ -160,6 +169,10 @@ class Scope:
         return True
 
     def lookup(self, name: str, when: When | None = None) -> Any:
+        if self._has_inputs and self.scheduled and name in self.definition.scheduled:
+            at, over, slot = when or self.when
+            shares = self.scheduled.slots.shares(at if over is None else over, over is not None, slot)
+            return self.scheduled.mean(name, shares)
         if name in self.values:
             return self.values[name]
         if name in self.definition.in_class_body and not self._is_measure(name, when or self.when):
@@ -198,7 +211,9 @@ class Scope:
             measures = Measures.of({key: 0.0})
         with user_code(f"The measure '{key}'"):
             value = measures[key]
-        if when.is_steady or when is self.when:
+        if when.slot is not None:
+            self._measure(key, STEADY)  # results show its mean over the cycle
+        elif when.is_steady or when is self.when:
             self.used[STEADY.label(key)] = value
         elif graph_of(when) is None:
             self.used[when.label(key)] = value
@@ -213,6 +228,8 @@ class Scope:
         measures = self.view(when)
         if name == "reliability" and "mttf" in measures:
             return InputError("'reliability' needs a time. Write reliability(100).")
+        if when.slot is not None and name in self.view(STEADY):
+            return InputError(f"'{name}' belongs to no slot. Use it outside by_slot().")
         if not when.is_steady and name in self.view(STEADY):
             known = ", ".join(measures)
             return InputError(f"'{name}' exists only in the steady state. At a time the model has: {known}.")
@@ -284,6 +301,8 @@ class Scope:
         wanted = OF_TIME.get(name, 1)
         if len(arguments) != wanted:
             raise InputError(f"{name}() takes {'1 argument' if wanted == 1 else '2 arguments'}, not {len(arguments)}.")
+        if name == BY_SLOT:
+            return self._by_slot(arguments[0])
         if name in OF_ONE_NUMBER and not is_family:
             return item_by_item(OF_ONE_NUMBER[name], self._numbers(arguments[0], when))
         last = self._number(arguments[-1], when)
@@ -312,6 +331,13 @@ class Scope:
         may_be = name not in FUNCTIONS or name == "gamma"
         return may_be and self._has_inputs and name in self.view(when).families
 
+    def _by_slot(self, inner: Node) -> tuple[Number, ...]:
+        if not self._has_inputs:
+            raise InputError("by_slot() cannot be used in an input. Use it in [cost] or [constraints].")
+        if not self.scheduled:
+            return (self._number(inner, STEADY),)
+        return tuple(self._number(inner, When(slot=slot)) for slot in range(len(self.scheduled.by_slot)))
+
     def _over_time(self, name: str, inner: Node, time: Number) -> Number:
         if not self._has_inputs:
             raise _measure_in_input(name)
@@ -326,7 +352,7 @@ class Scope:
 
         def varies(node: Node) -> bool:
             if node.kind == "name":
-                return node.value not in self.values
+                return node.value not in self.values or node.value in self.definition.scheduled
             return node.kind == "call" and self._is_family(str(node.value), period)
 
         if averages.is_linear(inner, varies, lambda node: node.value not in self.view(period).derived):

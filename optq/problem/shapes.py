@@ -81,6 +81,9 @@ class _IntegersShapeIt(Exception):
 def _first_shape_columns(definition: Definition) -> list[int]:
     """A count must not be a symbol: a rate such as `room - n` would never be seen to be 0, and the chain not end."""
     untyped = [name for name, field in definition.fields.items() if field.kind.is_untyped]
+    if definition.scheduled:  # a scheduled count can stay a symbol, and no other count must spoil that
+        untyped = [name for name, field in definition.fields.items() if not field.kind.is_real]
+        untyped = [name for name in untyped if name not in definition.scheduled]
     counts = definition.names_behind(untyped) if issubclass(definition.model, MarkovModel) else set()
     return [
         column

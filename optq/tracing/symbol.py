@@ -172,7 +172,7 @@ class Symbol:
         return self.graph.branch(self.node)
 
     def __floor__(self) -> int:
-        if self._is_whole():  # a shape for each value serves better than a branch for each
+        if self.is_whole():  # a shape for each value serves better than a branch for each
             self.graph.refuse(_ROUNDS)
         floor = np.floor(self)
         whole = self.graph.at_pilot(floor.node, _ROUNDS)
@@ -189,7 +189,7 @@ class Symbol:
     def __round__(self, digits: int | None = None) -> int:
         if digits is not None:
             self.graph.refuse(_ROUNDS)
-        return math.floor(self) if self._is_whole() else math.floor(elementwise(np.rint, self))
+        return math.floor(self) if self.is_whole() else math.floor(elementwise(np.rint, self))
 
     __int__ = __trunc__
     __index__ = _refusal("counts with a real parameter")
@@ -202,11 +202,12 @@ class Symbol:
         """`isinstance` asks for this. To all code but optq's own, a symbol is the float that it stands for."""
         if frames.is_optq(frames.caller()):
             return Symbol
-        if self._is_whole():
+        if self.is_whole():
             self.graph.refuse("asks for the type of a whole number")
         return float
 
-    def _is_whole(self) -> bool:
+    def is_whole(self) -> bool:
+        """Whether it is computed from integer variables alone."""
         return bool(self.graph.whole) and inputs_behind(self.node) <= self.graph.whole
 
 

@@ -42,6 +42,7 @@ class Reading(Process):
         self.unbounded = model.defines("level")
         self.in_steps = model._in_steps
         self.has_waiting_line = callable(getattr(model, "waiting_line", None))  # a parameter may have that name
+        self.cycle = model._cycle
         self.has_clocks = False
         self.clock_names: set[str] = set()
         self.batches = InfiniteBatches(self._total_level if self.unbounded else None, self._loop_lengths)

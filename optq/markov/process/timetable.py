@@ -56,12 +56,12 @@ class Timetable:
         """The survey of an unbounded model goes at least up to the level `height`."""
         self.process, self.height = process, height
         self.times: dict[str, Time] = {}
-        self._timings: dict[Any, Timing] = {}
+        self.timings: dict[Any, Timing] = {}
 
     def __getitem__(self, state: Any) -> Timing:
-        if state not in self._timings:
-            self._timings[state] = self.timing_of(state, self.process.transitions(state))
-        return self._timings[state]
+        if state not in self.timings:
+            self.timings[state] = self.timing_of(state, self.process.transitions(state))
+        return self.timings[state]
 
     @cached_property
     def states(self) -> list[Any]:

@@ -79,7 +79,7 @@ class Phased(Expansion):
         return [
             event._replace(target=aged, rate=rate, kept_ages=dict(zip(self._phases, ages)))
             for event, ages in causes
-            for aged, chance in self._entering(event.target, ages)
+            for aged, chance in self.entering(event.target, ages)
             if not is_zero(rate := event.rate * chance)
         ]
 

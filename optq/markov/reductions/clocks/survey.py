@@ -104,6 +104,13 @@ def _ages(clocks: Iterable[tuple[str, int]], phases: Mapping[str, int]) -> float
     return float(min(ways, 10**100))
 
 
+def timetable_ages(timetable: Timetable) -> float:
+    """The most ages that the clocks of one state can have, among the states read so far. All are of phase type."""
+    phases = {name: len(found.moves) for name, time in timetable.times.items() if (found := time.phases())}
+    settings = ({name: one.copies for name, one in timing.clocks.items()} for timing in timetable.timings.values())
+    return max((_ages(copies.items(), phases) for copies in settings), default=1.0)
+
+
 def per_level(timetable: Timetable, sizes: Iterable[float]) -> float:
     """Their total, or for an unbounded model their mean for a level."""
     total = sum(sizes)

@@ -72,4 +72,6 @@ class _InAllSlots:
     def rewards(self, states: Iterable[Any]) -> HighRewards:
         states = list(states)
         rows, thresholds = zip(*(one.rewards(states) for one in self._each))
-        return HighRewards(None if None in rows else [row for own in rows for row in own], set[int]().union(*thresholds))
+        return HighRewards(
+            None if None in rows else [row for own in rows for row in own], set[int]().union(*thresholds)
+        )

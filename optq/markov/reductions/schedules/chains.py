@@ -18,7 +18,9 @@ from optq.markov.states.explore import DRAW, explore
 from optq.markov.states.rewards import Rewards
 
 FIRST_STATES = (DRAW, FAILED)
-STATE_BITS = 24  # of a link's code, for each of its two states; more than `limits.STATES` needs
+MAX_STATES = 400_000
+REMEDY = "That is too many to follow through a schedule. Use smaller counts, or a simulation."
+STATE_BITS = 24  # of a link's code, for each of its two states
 JUMP = 1 << 2 * STATE_BITS  # in the code of a link from a state that is left at once
 
 
@@ -28,7 +30,7 @@ class SlotChain:
     def __init__(self, variant: Variant, process: SlotProcess, known: list[Any]) -> None:
         self.variant, self.process = variant, process
         with variant.tracing():
-            self.states, self._chain, terms = explore(process.transitions, known)
+            self.states, self._chain, terms = explore(process.transitions, known, MAX_STATES, REMEDY)
             self.is_left_at_once = np.fromiter(map(process.is_left_at_once, self.states), bool)
         source, target = self._chain.source.astype(np.int64), self._chain.target
         self.codes = JUMP * self.is_left_at_once[source] + (source << STATE_BITS) + target

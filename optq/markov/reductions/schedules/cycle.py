@@ -7,31 +7,22 @@ A slot is read with each value of its counts when a design first has that value,
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from optq.errors import InputError, Mistake
-from optq.markov.process.base import Process
+from optq.markov.process.base import Process, is_zero
 from optq.markov.process.reading import read
 from optq.markov.process.timetable import identity
 from optq.tracing.program import Program
-from optq.tracing.symbol import Graph, Number, Symbol, graph_in, where
+from optq.tracing.symbol import Graph, Number, Symbol, graph_in, is_number, where
 
 
 class Count(NamedTuple):
     """Among a slot's parameters, a symbol that stands for a whole number."""
 
     symbol: Symbol
-
-
-class InSlot(NamedTuple):
-    """The key of a reward's mean in one of so many slots."""
-
-    key: Any
-    slot: int
-    slots: int
 
 
 class Stretch(NamedTuple):
@@ -45,7 +36,7 @@ class Variant:
     """The model of a slot, with a value for each of its counts."""
 
     def __init__(self, kind: Any, parameters: Mapping[str, Any], graph: Graph | None) -> None:
-        self._graph = graph
+        self.parameters, self._graph = parameters, graph
         self._conditions: list[Symbol] = []  # the input checks that were put off while it was read
         with self.tracing():
             self.model = kind.build(parameters)
@@ -78,34 +69,51 @@ class Variant:
         return compute
 
 
-class Cycle:
-    """Slot k begins at `starts[k]`, and has the parameters `common` and `scheduled[k]`."""
+class Slots:
+    """The times at which the slots start. The last runs on into the next cycle."""
+
+    def __init__(self, starts: Sequence[float], period: float) -> None:
+        self.starts, self.period = starts, period
+        self.lengths: list[float] = np.diff([*starts, starts[0] + period]).tolist()
+        self.stretches = [Stretch(slot, length) for slot, length in enumerate(self.lengths)]  # from time 0 on
+        if starts[0]:
+            last = len(starts) - 1
+            self.stretches = [Stretch(last, starts[0]), *self.stretches[:-1], Stretch(last, period - starts[-1])]
+
+    def shares(self, time: Number = None, average: bool = False, slot: int | None = None) -> list[Number]:
+        """Each slot's share: of one `slot`, of the moment `time`, of the time until then, or else of the cycle."""
+        if slot is not None:
+            return [float(other == slot) for other in range(len(self.starts))]
+        if time is None:
+            return [length / self.period for length in self.lengths]
+        cycles = np.floor(time / self.period)
+        rest = np.maximum(time - cycles * self.period, 0.0)
+        shares: list[Number] = [0.0] * len(self.starts)
+        begins = 0.0
+        for number, length in self.stretches:
+            share = 1.0 * (rest >= begins) * (rest < begins + length)
+            if average:
+                spent = cycles * length + np.minimum(np.maximum(rest - begins, 0.0), length)
+                share = where(time > 0, np.divide(spent, time), share)
+            shares[number] += share
+            begins += length
+        return shares
+
+
+class Cycle(Slots):
+    """The model of slot k has the parameters `common` and `scheduled[k]`."""
 
     def __init__(
-        self,
-        kind: Any,
-        common: Mapping[str, Any],
-        scheduled: Sequence[Mapping[str, Any]],
-        starts: Sequence[float],
-        period: float,
+        self, slots: Slots, kind: Any, common: Mapping[str, Any], scheduled: Sequence[Mapping[str, Any]]
     ) -> None:
-        self.kind, self.common, self.scheduled, self.starts, self.period = kind, common, scheduled, starts, period
-        self.lengths: list[float] = np.diff([*starts, starts[0] + period]).tolist()
+        super().__init__(slots.starts, slots.period)
+        self.kind, self.common, self.scheduled = kind, common, scheduled
         self.graph = graph_in((dict(common), *map(dict, scheduled)))
         self._counts = [[leaf.symbol for leaf in _leaves(own) if type(leaf) is Count] for own in scheduled]
         self._by_counts: dict[tuple[int, tuple[float, ...]], Variant] = {}
         self._by_parameters: dict[Any, Variant] = {}
         # The slots as they are for the design that is being solved or traced.
-        self.variants = [self.variant(slot, self._at_pilot(slot)) for slot in range(len(starts))]
-
-    @cached_property
-    def stretches(self) -> list[Stretch]:
-        """From time 0 on."""
-        last, early = len(self.starts) - 1, self.starts[0]
-        whole = [Stretch(slot, length) for slot, length in enumerate(self.lengths)]
-        if not early:
-            return whole
-        return [Stretch(last, early), *whole[:-1], Stretch(last, self.period - self.starts[-1])]
+        self.variants = [self.variant(slot, self._at_pilot(slot)) for slot in range(len(scheduled))]
 
     @property
     def inputs(self) -> list[Number]:
@@ -162,6 +170,22 @@ def with_leaves(value: Any, change: Callable[[Any], Any]) -> Any:
     if type(value) is tuple:
         return tuple(with_leaves(item, change) for item in value)
     return change(value)
+
+
+def weighted(values: Sequence[Any], shares: Sequence[Number]) -> Any:
+    """The mean of an input's values in the slots, part by part. What is no number, as a word is not, has its first."""
+    kept = [(value, share) for value, share in zip(values, shares) if not is_zero(share)]
+    values, shares = zip(*kept)
+    first = values[0]
+    if all(_identity(value) == _identity(first) for value in values):
+        return first
+    if all(is_number(value) for value in values):
+        return sum(share * value for value, share in kept)
+    if all(isinstance(value, dict) and value.keys() == first.keys() for value in values):
+        return {key: weighted([value[key] for value in values], shares) for key in first}
+    if all(type(value) is tuple and len(value) == len(first) for value in values):
+        return tuple(weighted(items, shares) for items in zip(*values))
+    return first
 
 
 def _leaves(value: Any) -> list[Any]:

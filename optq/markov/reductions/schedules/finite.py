@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 
 from optq.answer import Answer
-from optq.markov.protocols import DISTRIBUTION, MTTF, RELIABILITY, Answers, BeforeFailure, Question, is_about_failure
+from optq.markov.protocols import MTTF, RELIABILITY, Answers, BeforeFailure, InSlot, Question, is_about_failure
 from optq.markov.reductions.schedules.chains import FIRST_STATES, CycleChains, Numbered
-from optq.markov.reductions.schedules.cycle import Cycle, InSlot
+from optq.markov.reductions.schedules.cycle import Cycle
 from optq.markov.reductions.schedules.slots import FAILED, UntilFailure, Wrapping
 from optq.markov.solvers.cycle import cycles
 from optq.markov.solvers.cycle.spell import Passage, Step
@@ -91,8 +91,6 @@ class FiniteCycle:
 
     def answers(self, question: Question) -> Answers:
         def answer(key: Any) -> Answer:
-            if key is DISTRIBUTION:
-                raise NotImplementedError("The route refuses this.")
             if isinstance(key, BeforeFailure):
                 value = self.means(question, True)(key.key)
             elif is_about_failure(key, self.rewards):

@@ -1,7 +1,7 @@
 """What becomes of the process of a slot: it is joined to the slot before, truncated, or stopped at a failure.
 
-A state of the slot before may have no place in this one, as when a machine that was up counts as down here. Such a state
-is *left at once*: its transitions are chances, and lead to states that are not.
+A state of the slot before may have no place in this one, as when a machine that was up counts as down here. Such a
+state is *left at once*: its transitions are chances, and lead to states that are not.
 """
 
 from collections.abc import Callable, Mapping

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optq.markov.process.base import Process, Transition
-from optq.markov.protocols import STEADY, Question, Solver
-from optq.markov.reductions.schedules.cycle import Cycle, InSlot
+from optq.markov.protocols import STEADY, InSlot, Question, Solver
+from optq.markov.reductions.schedules.cycle import Cycle
 from optq.markov.reductions.schedules.finite import FiniteCycle
 from optq.markov.reductions.schedules.slots import FAILED, SlotProcess, Within, Wrapping
 from optq.markov.reductions.unbounded import drift

@@ -35,6 +35,10 @@ class Survey(NamedTuple):
     counts: list[Count]
     dimension: int  # how many numbers `level` gives
 
+    @property
+    def is_network(self) -> bool:
+        return len(self.counts) > 1 or (not self.counts and self.dimension > 1)
+
 
 def survey(reader: Reader, start: Any) -> Survey:
     """Never raises. If the model has a mistake, exploring it will explain that."""

@@ -8,12 +8,13 @@ The other counts are clipped. One that is overloaded in turn stays near its clip
 Two sizes of clip show what clipping changes, and twice that is taken off the load, which so errs towards stability.
 """
 
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from optq.markov.reductions.unbounded.axes import Axis, Lattice
-from optq.markov.reductions.unbounded.drift import Speeds, load_of
+from optq.markov.reductions.unbounded.drift import load_of
 from optq.markov.solvers.finite import expectation
 from optq.markov.solvers.steady.long_run import long_run
 from optq.markov.states.explore import explore
@@ -81,5 +82,5 @@ class Face:
 
         states, chain, terms = explore(transitions, [clipped(self._held.summit)], MAX_STATES)
         mean = expectation(lambda weights: long_run(chain, weights), terms.values, chain.size)
-        rewards = Rewards(Speeds(speeds), states)
+        rewards = Rewards(SimpleNamespace(rewards=speeds), states)
         return states, Flow(*(mean(rewards[name]) for name in Flow._fields))

@@ -1,9 +1,9 @@
 """Where a chain spends its time when its steps repeat in a cycle: in the long run, at a time, or up to a time.
 
-Let M be the transition matrix of one cycle. In the long run each cycle starts from the limit of p₀Mⁿ. Most queues forget
-their start within a day, so cycle follows cycle until a step is entered as it was the time before, in every state's own
-digits. For a chain that forgets slowly, a small M is built and squared, and a large one goes to GMRES (Saad and Schultz,
-1986, "GMRES: a generalized minimal residual algorithm for solving nonsymmetric linear systems").
+Let M be the transition matrix of one cycle. In the long run each cycle starts from the limit of p₀Mⁿ. Most queues
+forget their start within a day, so cycle follows cycle until a step is entered as it was the time before, in every
+state's own digits. For a chain that forgets slowly, a small M is built and squared, and a large one goes to GMRES (Saad
+and Schultz, 1986, "GMRES: a generalized minimal residual algorithm for solving nonsymmetric linear systems").
 
 Every chain starts in state 0. Results are steps × states × designs.
 """
@@ -94,7 +94,7 @@ def _after_cycles(steps: Sequence[Step], size: int, cycles: np.ndarray) -> tuple
         left[designs] -= repeats
     if left.any() and size > DENSE_STATES:
         raise AccuracyError(
-            f"This chain of {size:,} states has not settled after {MOST_PLAIN_CYCLES:,} cycles. Ask for an earlier time."
+            f"This chain of {size:,} states has not settled after {MOST_PLAIN_CYCLES:,} cycles. Ask for less time."
         )
     for design in np.flatnonzero(left):
         power, powers_before = _cycle_matrix(steps, size, design), np.eye(size)
@@ -137,7 +137,9 @@ def _by_gmres(steps: Sequence[Step], now: np.ndarray, design: int) -> np.ndarray
         return vector - (above - below)
 
     operator = linalg.LinearOperator((len(now), len(now)), lost, dtype=float)
-    correction, failed = linalg.gmres(operator, -lost(now), atol=RESIDUAL, rtol=0, restart=KRYLOV_VECTORS, maxiter=RESTARTS)
+    correction, failed = linalg.gmres(
+        operator, -lost(now), atol=RESIDUAL, rtol=0, restart=KRYLOV_VECTORS, maxiter=RESTARTS
+    )
     if failed:
         raise AccuracyError(
             f"This chain of {len(now):,} states forgets its start too slowly for its cycles to settle. Lower the "

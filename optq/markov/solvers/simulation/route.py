@@ -11,7 +11,7 @@ from optq.answer import Answer, Kind
 from optq.errors import AccuracyError, UnstableError
 from optq.markov.process.base import Process
 from optq.markov.process.clock import frequency_of
-from optq.markov.protocols import DISTRIBUTION, MTTF, Answers, Question, is_about_failure
+from optq.markov.protocols import DISTRIBUTION, MTTF, Answers, InSlot, Question, is_about_failure
 from optq.markov.solvers.simulation.estimates import TREND, Estimates
 from optq.markov.solvers.simulation.paths import PATHS, SamplePaths, Snapshot
 from optq.markov.solvers.simulation.tables import LEVEL
@@ -50,6 +50,8 @@ class Simulation:
             return "a simulation gives means, and not the chance of every state"
         if question.step is not None:
             return "a fixed step of Runge–Kutta was asked for"
+        if isinstance(key, InSlot) and self._counts_rings(key.key):
+            return "a simulation counts a clock's rings over the whole cycle, and not in each slot"
         is_instant = not question.is_steady and not (question.average and question.time > 0)
         named = key.named_keys() if isinstance(key, Combination) else [key]
         if is_instant and any(map(self._counts_rings, named)):
