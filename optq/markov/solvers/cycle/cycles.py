@@ -17,7 +17,7 @@ from optq.markov.solvers.cycle.spell import Step
 from optq.markov.solvers.transient.over_time import DENSE_STATES
 
 RELATIVE, NEGLIGIBLE = 1e-11, 1e-22  # two chances are alike within that share of themselves, or within this
-PLAIN_CYCLES = 30  # before a chain counts as one that forgets slowly
+PLAIN_CYCLES = 30  # the fewest before a chain counts as one that forgets slowly; M costs a cycle for each state
 MOST_PLAIN_CYCLES = 5_000  # up to a time, for a chain that is too large to square
 SQUARINGS = 80
 LEAST_ENTRY = 1e-150  # its square is still a normal number
@@ -29,7 +29,7 @@ def long_run(steps: Sequence[Step], size: int, count: int) -> np.ndarray:
     """The mean distribution in each step, once every cycle is alike."""
     means, entered = np.empty((2, len(steps), size, count))
     now, designs = _at_start(size, count), np.arange(count)
-    for cycle in range(PLAIN_CYCLES):
+    for cycle in range(max(PLAIN_CYCLES, size // 2) if size <= DENSE_STATES else PLAIN_CYCLES):
         for number, step in enumerate(steps):
             if cycle:
                 is_moving = ~_are_alike(now, entered[number][:, designs])
