@@ -23,6 +23,7 @@ GROUPS = 20  # also the replications in one unit of effort
 FEWEST = 2
 MOST = 2_560  # for one design, at the usual precision
 MOST_FACTOR = 100  # by which a finer precision may raise that
+SHARE_FOR_THE_UNSEEN = 1 / 8  # of those, for a measure that has only been 0
 RULE_OF_THREE = 3  # what did not happen in n trials has a chance below 3/n, with 95% confidence
 METHOD = "by replications of the model's own simulation"
 
@@ -81,6 +82,8 @@ class Replications:
     def _is_enough(self, answer: Answer) -> bool:
         sampling = self._sampling
         most = MOST * min(max(sampling.relative_work, 1), MOST_FACTOR)
+        if answer.jackknife is None:
+            most *= SHARE_FOR_THE_UNSEEN
         is_rough = answer.error > sampling.precision * abs(answer.value)
         return sampling.effort is not None or 2 * len(self._rows) > most or not is_rough
 

@@ -1,7 +1,9 @@
 """Shares out simulations that Python runs slowly, among worker processes or a Dask cluster."""
 
 import math
+import os
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -25,8 +27,8 @@ class _Sharing:
 
     def __init__(self, stack: ExitStack, workers: "Workers | None") -> None:
         self._stack, self._workers = stack, workers
-        self._may_start = workers is None and threads() > 1 and not _is_a_worker()
-        self._spent = 0.0
+        self._may_start = workers is None and threads() > 1
+        self._process, self._spent = os.getpid(), 0.0
         self._seconds: dict[Callable[..., Any], float] = {}  # of each function's latest task here
         self._checked: set[Callable[..., Any]] = set()
 
@@ -44,12 +46,12 @@ class _Sharing:
         return found
 
     def _has_workers(self) -> bool:
-        if self._may_start and self._spent > WORTH_STARTING:
+        if self._may_start and self._spent > WORTH_STARTING and not _is_a_worker():
             from optq.workers import Workers
 
             self._may_start = False
             self._workers = self._stack.enter_context(Workers(min(threads(), limits.WORKERS)))
-        return self._workers is not None
+        return self._workers is not None and os.getpid() == self._process  # a fork cannot use its parent's
 
     def _from_workers(self, function: Callable[..., Any], common: Any, tasks: Sequence[tuple[Any, ...]]) -> list[Any]:
         """Nothing, if the workers cannot do it or give another result than this process. They are then let go."""
@@ -72,6 +74,8 @@ class _Sharing:
 
 
 def _is_a_worker() -> bool:
+    if threading.current_thread() is not threading.main_thread():
+        return True
     return "multiprocessing" in sys.modules and sys.modules["multiprocessing"].parent_process() is not None
 
 

@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
+import numpy as np
+
 from optq import limits
 from optq.analysis.classic import CLASSIC, classic, features_of
 from optq.analysis.contours import contours_around
@@ -20,6 +22,8 @@ from optq.optimizers.objective import Optimizer
 from optq.optimizers.proven import proven_if_cheap, with_bound_of
 from optq.optimizers.registry import Evaluations, find_optimizer, settings_to_compare
 from optq.optimizers.runs import objective_for, run_many
+from optq.optimizers.simulated.rescoring import fresh_costs
+from optq.optimizers.simulated.search import as_searched
 from optq.parameters import Checked, Range, read_arguments
 from optq.problem.problem import Problem, as_problem
 from optq.progress import waiting
@@ -35,6 +39,7 @@ Runs = Annotated[int, Range(1, limits.RUNS)]
 BATCH_DESIGNS = 2_000  # in one generation of all the runs that advance together
 USUAL_POPULATION = 30
 SEEDS = 2**53
+FINEST_SIMULATED_GAP = 0.2  # of the precision
 BETTER = 1e-10  # a run that beats `auto` by less than this share has only rounded differently
 
 
@@ -191,7 +196,7 @@ def compare(
     require_comparable(problem)
     best = minimize(problem, seed=plan.seed) if problem.optimum is None else None
     with pool:
-        runs_done = _all_runs(problem, plan, pool, "comparing")
+        runs_done = _all_runs(as_searched(problem, best), plan, pool, "comparing")
     return case_of(problem, plan, runs_done, best).comparison
 
 
@@ -225,7 +230,7 @@ def _across(problems: dict[str, Problem], common: ComparePlan, pool: Workers, fe
             plan = common.for_problem(name)
             with at_key(name):
                 best = optimum_of(name, problem, plan.seed)
-                runs = _all_runs(problem, plan, pool, f"comparing on {name}")
+                runs = _all_runs(as_searched(problem, best), plan, pool, f"comparing on {name}")
                 cases[name] = case_of(problem, plan, runs, best, features.get(name, ""))
     return Benchmark(cases, common.target, common.seed)
 
@@ -254,7 +259,7 @@ def perform(
             tasks.append((entry.label, entry.optimizer, entry.evaluations, seed, numbers[first : first + size]))
     for batch in workers.results(run_many, problem, tasks):
         if workers.count > 1:
-            _confirm(problem, min(batch, key=lambda run: run.cost))
+            _confirm(problem, min(batch, key=lambda run: run.cost), seed)
         yield by_label[batch[0].optimizer], batch
 
 
@@ -264,8 +269,13 @@ def _runs_in_a_batch(optimizer: Optimizer) -> int:
     return BATCH_DESIGNS // getattr(optimizer, "population", USUAL_POPULATION)
 
 
-def _confirm(problem: Problem, run: Run) -> None:
-    here = problem(problem.definition.design_of(run.variables)) if run.costs else run.cost
+def _confirm(problem: Problem, run: Run, seed: int) -> None:
+    if not run.costs:
+        return
+    if problem.definition.is_simulated:
+        [here] = fresh_costs(problem, [run.variables], seed)
+    else:
+        here = problem(problem.definition.design_of(run.variables))
     if not math.isclose(here, run.cost, rel_tol=1e-6, abs_tol=1e-9):
         raise OptqError(
             f"A worker found a cost of {run.cost:.9g} for a design that costs {here:.9g} here, so its runs are not "
@@ -307,6 +317,8 @@ def conclude(
     """Returns the best known design, which is `auto`'s unless a run did better, and the comparison against it."""
     runs = _in_order(runs, entries)
     leader = min(runs, key=lambda run: run.cost)
+    if best.selection:
+        return best, _on_a_simulation(problem, plan, runs, best)
     if leader.cost < best.cost - BETTER * abs(best.cost):
         best = with_bound_of(best, improved(problem, leader.variables, plan.seed))
     comparison = Comparison(
@@ -322,6 +334,23 @@ def conclude(
     if not math.isclose(comparison.gap(comparison.best_known + unit), 1, rel_tol=1e-3):  # the runs alone mislead
         comparison = dataclasses.replace(comparison, unit=unit)
     return best, comparison
+
+
+def _on_a_simulation(problem: Problem, plan: ComparePlan, runs: list[Run], best: Result) -> Comparison:
+    """Gaps are from the cost of `best` on the random numbers that scored the runs, unless the runs' median is lower."""
+    [cost] = fresh_costs(problem, [best.variables], plan.seed)
+    medians = [
+        np.median([run.cost for run in runs if run.optimizer == name]) for name in {run.optimizer for run in runs}
+    ]
+    reference = float(min(cost, *medians))
+    return Comparison(
+        runs,
+        reference if math.isfinite(reference) else best.cost,
+        max(plan.target, FINEST_SIMULATED_GAP * problem.definition.sampling.precision),
+        plan.seed,
+        goal=problem.definition.goal,
+        is_simulated=True,
+    )
 
 
 Contest = ComparePlan  # its earlier name

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from optq.analysis.simulated_slopes import SimulatedSlopes
 from optq.optimizers.huge_ranges import rescaled
 from optq.problem.outcomes import Outcomes
 from optq.problem.problem import Problem
@@ -20,6 +21,7 @@ SCANNED_SHAPES, SCANNED_STATES = 256, 2_000
 VALLEYS = 8  # of a real's scan, whose floors may lie between two of its values
 ZOOMS, ZOOM_POINTS = 9, 32  # to find the end of a real's range
 ZOOMS_ON_A_VALLEY = 3
+BISECTIONS = 8  # in place of the zooms, if the cost is simulated
 
 Within = Callable[[np.ndarray], np.ndarray]
 
@@ -30,11 +32,14 @@ class Span(NamedTuple):
     is_partial: bool = False  # some integers were not tried
 
 
-def span_of(problem: Problem, best: Result, name: str, margin: float) -> Span:
-    line = _Line(problem, best, name, margin)
+def span_of(problem: Problem, best: Result, name: str, margin: float, simulated: SimulatedSlopes | None = None) -> Span:
+    line = _Line(problem, best, name, margin, simulated)
     variable = line.variable
     if variable.choices:
         return Span([variable.value(number) for number in variable.listed[line.within(variable.listed)]])
+    if simulated:  # a scan would take minutes
+        near_edge = _whole_edge if variable.integer else _bisected_edge
+        return Span([variable.value(near_edge(line.within, line.best, bound)) for bound in variable.bounds])
     numbers, costs = line.scan_integers() if variable.integer else line.scan_reals()
     is_within = costs <= line.most
     inside = np.append(numbers[is_within], line.best)
@@ -50,10 +55,14 @@ def span_of(problem: Problem, best: Result, name: str, margin: float) -> Span:
 class _Line:
     """The designs that differ from the best in one variable."""
 
-    def __init__(self, problem: Problem, best: Result, name: str, margin: float) -> None:
+    def __init__(
+        self, problem: Problem, best: Result, name: str, margin: float, simulated: SimulatedSlopes | None
+    ) -> None:
         self.evaluator, self.variable = problem.evaluator, problem.variables[name]
         self.column, self.design = list(problem.variables).index(name), problem.definition.design_of(best.variables)
-        self.best, self.most = self.design[self.column], best.cost + margin * abs(best.cost)
+        self._evaluate = simulated.outcomes if simulated else self.evaluator.evaluate
+        least = simulated.centre.cost.value if simulated else best.cost
+        self.best, self.most = self.design[self.column], least + margin * abs(least)
 
     def within(self, numbers: np.ndarray) -> np.ndarray:
         return _feasible_costs(self._outcomes(numbers)) <= self.most
@@ -94,7 +103,7 @@ class _Line:
     def _outcomes(self, numbers: np.ndarray) -> Outcomes:
         designs = np.tile(self.design, (len(numbers), 1))
         designs[:, self.column] = numbers
-        return self.evaluator.evaluate(designs)
+        return self._evaluate(designs)
 
 
 def _feasible_costs(outcomes: Outcomes) -> np.ndarray:
@@ -112,6 +121,16 @@ def _real_edge(within: Within, inside: float, bound: float) -> float:
             return bound
         inside, bound = numbers[good.argmin()], numbers[good.argmin() + 1]
         zooms += abs(bound - inside) < max(abs(inside), 1)  # a huge range first shrinks to the value's own size
+    return inside
+
+
+def _bisected_edge(within: Within, inside: float, bound: float) -> float:
+    """As `_real_edge`, with few designs."""
+    if within(np.array([bound]))[0]:
+        return bound
+    for _ in range(BISECTIONS):
+        middle = (inside + bound) / 2
+        inside, bound = (middle, bound) if within(np.array([middle]))[0] else (inside, middle)
     return inside
 
 

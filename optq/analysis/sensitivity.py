@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optq.analysis.ranges import span_of
+from optq.analysis.simulated_slopes import SimulatedSlopes, levels
 from optq.errors import OptqError, UnstableError
 from optq.optimizers.minimize import Result, minimize
 from optq.parameters import Kind
@@ -17,6 +18,7 @@ from optq.problem.definition import Definition
 from optq.problem.parts import with_part
 from optq.problem.problem import Problem, as_problem
 from optq.problem.scope import Scope
+from optq.results.design import of_term
 from optq.results.sensitivity import Sensitivity
 from optq.times.time import Time
 
@@ -35,6 +37,7 @@ class _Slope(NamedTuple):
 
     rates: np.ndarray
     beside_a_jump: bool = False
+    half_width: float = 0.0  # of the cost's, if that is simulated
 
 
 def sensitivity(problem: Problem, best: Result | None = None) -> Sensitivity:
@@ -47,7 +50,8 @@ def sensitivity(problem: Problem, best: Result | None = None) -> Sensitivity:
     Returns:
         `elasticities`, the change of the cost in per cent for 1% more of each input, with the design held;
         `reoptimized`, the same with the design chosen again, if a constraint binds; and `ranges`, the values of each
-        variable that keep the cost within 1% of the best.
+        variable that keep the cost within 1% of the best. For a simulated cost, `intervals` has those of the
+        elasticities.
 
     Example:
         >>> def mm1(service_rate, arrival_rate=4):
@@ -71,8 +75,10 @@ def sensitivity(problem: Problem, best: Result | None = None) -> Sensitivity:
             partial(_outcome, problem.definition),
             Scope(problem.definition, best.variables).values,
         )
-    centre = outcome_at(best.variables)
-    inputs, slopes = _slopes(problem, best, inputs_held, outcome_at, centre)
+    simulated = SimulatedSlopes(problem, best) if best.selection else None
+    centre = levels(simulated.centre) if simulated else outcome_at(best.variables)
+    slope_of = partial(_simulated_slope, simulated) if simulated else partial(_slope, outcome_at, centre)
+    inputs, slopes = _slopes(problem, best, inputs_held, slope_of, len(centre))
     prices = np.array(multipliers)
     held, adapted = {}, {}
     for key, slope in slopes.items():
@@ -83,7 +89,10 @@ def sensitivity(problem: Problem, best: Result | None = None) -> Sensitivity:
     order = sorted(slopes, key=lambda key: -np.nan_to_num(abs(adapted.get(key, held[key])), nan=-1))
     unpriced = prices == 0 if len(prices) else True
     breaking = [key for key in order if ((centre[1:] + MARGIN * abs(slopes[key].rates[1:]) > 0) & unpriced).any()]
-    spans = {name: span_of(problem, best, name, MARGIN) for name in problem.cube.names if not by_state(problem)}
+    spans = {
+        name: span_of(problem, best, name, MARGIN, simulated) for name in problem.cube.names if not by_state(problem)
+    }
+    widths = {key: slopes[key].half_width / size for key in order}
     ranges = {name: span.values for name, span in spans.items()}
     return Sensitivity(
         inputs=inputs,
@@ -97,6 +106,7 @@ def sensitivity(problem: Problem, best: Result | None = None) -> Sensitivity:
         with_gaps=[name for name, span in spans.items() if span.has_gaps],
         partly_tried=[name for name, span in spans.items() if span.is_partial],
         goal=goal,
+        intervals={key: (held[key] - width, held[key] + width) for key, width in widths.items() if width > 0},
     )
 
 
@@ -111,7 +121,7 @@ def _by_name(definition: Definition, ranges: dict[str, list[Any]]) -> dict[str, 
 
 
 def _slopes(
-    problem: Problem, best: Result, given: dict[str, Any], outcome_at: OutcomeAt, centre: np.ndarray
+    problem: Problem, best: Result, given: dict[str, Any], slope_of: Callable[..., _Slope], rows: int
 ) -> tuple[dict[str, float], dict[str, _Slope]]:
     """Each real input's value and slope."""
     definition, inputs, slopes = problem.definition, {}, {}
@@ -121,12 +131,13 @@ def _slopes(
         field = definition.fields.get(name)
         for path, value in _reals(whole, field.kind if field else Kind(float), []):
             key, inputs_at = ".".join([name, *path]), partial(_moved, best.variables, name, whole, path, value)
-            inputs[key], slopes[key] = value, _slope(outcome_at, centre, inputs_at)
+            inputs[key], slopes[key] = value, slope_of(inputs_at)
     if len(best.terms) > 1:
         for name, term in best.terms.items():  # for the prices that are written into a term
-            key, rates = f"{definition.goal}.{name}", np.zeros(len(centre))
+            key, rates = f"{definition.goal}.{name}", np.zeros(rows)
             rates[0] = definition.goal.signed(term)
-            inputs[key], slopes[key] = term, _Slope(rates)
+            low, high = best.intervals.get(of_term(name), (term, term))
+            inputs[key], slopes[key] = term, _Slope(rates, half_width=(high - low) / 2)
     return inputs, slopes
 
 
@@ -174,6 +185,11 @@ def _slope(outcome_at: OutcomeAt, centre: np.ndarray, inputs_at: Callable[[float
     chosen = coarse if jumps or is_lone_and_steady else finest
     usable = [slope for side, slope in chosen.items() if side not in jumps]
     return _Slope(np.mean(usable, axis=0) if usable else centre * math.nan, bool(jumps))
+
+
+def _simulated_slope(simulated: SimulatedSlopes, inputs_at: Callable[[float], dict[str, Any]]) -> _Slope:
+    rates, half_width = simulated.slope(inputs_at)
+    return _Slope(rates, half_width=half_width)
 
 
 def _is_straight(sides: dict[int, np.ndarray], centre: np.ndarray) -> bool:

@@ -13,17 +13,20 @@ from optq.analysis.policies import cheapest_design, evaluator_of, require_no_pol
 from optq.errors import InputError, Mistakes, at_key, shown
 from optq.model import Model
 from optq.optimizers.minimize import design_of
+from optq.optimizers.simulated.search import may_be_simulated
 from optq.parameters import Checked, Kind, Range, read_arguments
 from optq.policy.actions import by_state
 from optq.problem.checks import check_value, checked_formulas
 from optq.problem.parts import flattened
 from optq.problem.posed import freed, is_count, pinned, with_sections
 from optq.problem.problem import Problem, as_problem
+from optq.problem.simulated import Estimates, estimate
 from optq.problem.variables import Bound, Variable, read_choice
 from optq.progress import waiting
 from optq.results.items import declared_names
 from optq.results.sweep import INFEASIBLE, NO_ANSWER, UNSTABLE, Sweep
 from optq.sampling import Seed
+from optq.sharing import sharing
 from optq.table import cell
 
 
@@ -117,6 +120,7 @@ class SweepPlan:
         self.names.append(name)
         return problem
 
+    @sharing()
     def run(self, title: str, variables: Mapping[str, Any] | None, seed: int) -> Sweep:
         """`variables` is the design to hold, unless the sweep optimizes."""
         problem, definition = self.problem, self.problem.definition
@@ -130,7 +134,7 @@ class SweepPlan:
             design = definition.by_item(design_of(self.base, given, seed)) if set(free) - set(given) else given
             held |= {name: design[name] for name in free}
             designs, chosen = self._designs_around(held), []
-        outcomes = evaluator_of(problem, self.extras, self.clock).evaluate(designs)
+        outcomes, half_widths = self._estimates(designs, seed)
         if len(outcomes.errors) == len(designs):
             outcomes.raise_first_error()
         missed, unstable = (outcomes.excess > 0).any(axis=0), outcomes.overload >= 0
@@ -140,6 +144,14 @@ class SweepPlan:
         status = np.select([unstable, missed, np.isnan(numbers).any(axis=0)], [UNSTABLE, INFEASIBLE, NO_ANSWER], "")
         blank = unstable | missed if self.optimize else unstable
         values = dict(zip(self.show, np.where(blank, np.nan, numbers).tolist()))
+        extra_widths = iter(half_widths.extras)
+        widths = np.array([half_widths.cost if text == self.total else next(extra_widths) for text in self.show])
+        widths[:, blank] = np.nan
+        intervals = {
+            text: ((value - width).tolist(), (value + width).tolist())
+            for text, value, width in zip(self.show, numbers, widths)
+            if np.isfinite(width).any()
+        }
         for name in declared_names(chosen):
             nothing = [math.nan] * len(definition.vectors[name]) if name in definition.vectors else math.nan
             values[name] = [nothing if gone else definition.values_of(x)[name] for x, gone in zip(designs, blank)]
@@ -151,8 +163,15 @@ class SweepPlan:
             definition.by_name({name: held[name] for name in others if name not in chosen}),
             self.optimize,
             by_state=by_state(problem),
+            intervals=intervals,
             failure=str(outcomes.errors[min(outcomes.errors)]) if outcomes.errors else "",
         )
+
+    def _estimates(self, designs: np.ndarray, seed: int) -> Estimates:
+        evaluator = evaluator_of(self.problem, self.extras, self.clock)
+        if may_be_simulated(self.problem):
+            return estimate(evaluator, designs, seed)
+        return Estimates.exact(evaluator.evaluate(designs))
 
     def _cheapest_designs(self, seed: int) -> np.ndarray:
         points, designs = list(itertools.product(*self.axes.values())), []
@@ -212,10 +231,11 @@ def sweep(
         show: A formula, or a list of them. By default the cost.
         variables: Values at which to hold variables. The others are held at the optimum.
         optimize: Whether to choose those others again at each point.
-        seed: Of the random numbers in those searches.
+        seed: Of the random numbers in those searches, and in any simulation.
 
     Returns:
         A sweep, with `axes` and `status`. `result[name]` is an array with an axis for each input.
+        `intervals` has the lows and the highs of whatever is simulated.
 
     Example:
         >>> def mm1(service_rate, arrival_rate=4):

@@ -16,6 +16,7 @@ from optq import limits
 from optq.analysis.policies import policy_point
 from optq.errors import InfeasibleError, InputError, at_key
 from optq.optimizers.minimize import cheapest
+from optq.optimizers.simulated.search import may_be_simulated
 from optq.parameters import Checked, Range, read_arguments
 from optq.policy.actions import by_state
 from optq.problem.checks import checked_formulas
@@ -23,16 +24,19 @@ from optq.problem.evaluator import Evaluator
 from optq.problem.formula import Formula
 from optq.problem.posed import pinned, with_sections
 from optq.problem.problem import Problem, as_problem
+from optq.problem.simulated import Estimates, estimate
 from optq.problem.variables import Bound, Variable
 from optq.progress import waiting
 from optq.results.tradeoff import Tradeoff
 from optq.sampling import Seed
+from optq.sharing import sharing
 
 REACH = 0.999  # of the way to the best that the measure can be; the last step is often as dear as all the others
 LEVEL = "_level"
 ANY_LEVEL = -1e90  # asks only that the design has the measure, and so is stable
 DEFAULT_POINTS = 12
 SEARCHES_FOR_A_POINT = 8  # at most, on average; a search may only find a design that is known already
+SIMULATED_POINTS, SIMULATED_SEARCHES = 6, 2  # the same two, where each search takes many seconds
 ORDERS = 100  # a measure whose ends differ by this factor, as mttf's may, is halved in its logarithm
 NUDGE = 1e-4  # a design is at the edge of stability if a rate's change by this share crosses it
 CLEAR_OF_EDGE = (0.003, 0.03)  # the front then starts where the cost has risen by a share in this range
@@ -47,6 +51,8 @@ class _Point(NamedTuple):
     value: float
     cost: float
     design: dict[str, Any]
+    value_within: float = math.nan  # the half-width of each of the two that is simulated
+    cost_within: float = math.nan
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,14 +77,24 @@ class TradeoffPlan(Checked):
         with at_key("maximize" if self.minimize is None else "minimize"):
             return checked_formulas(problem, [self.maximize or self.minimize or ""])[0]
 
+    @sharing()
     def run(self, problem: Problem, seed: int) -> Tradeoff:
         front = _Front(problem, self.checked(problem), 1 if self.minimize is None else -1, seed)
         with waiting("tracing the trade-off"):
             if self.levels:
                 found = [front.at(front.sign * level) for level in self.levels]
             else:
-                found = [*front.whole(self.points or DEFAULT_POINTS)]
+                found = [*front.whole(self.points)]
         points = _undominated([point for point in found if point])
+        numbers = {
+            front.measure.text: [(front.sign * point.value, point.value_within) for point in points],
+            "cost": [(point.cost, point.cost_within) for point in points],
+        }
+        intervals = {
+            name: ([value - width for value, width in pairs], [value + width for value, width in pairs])
+            for name, pairs in numbers.items()
+            if any(width >= 0 for _, width in pairs)
+        }
         return Tradeoff(
             measure=front.measure.text,
             values=[front.sign * point.value for point in points],
@@ -88,6 +104,7 @@ class TradeoffPlan(Checked):
             unreached=[level for level, point in zip(self.levels or (), found) if not point],
             by_state=by_state(problem),
             edge_cost=front.edge_cost,
+            intervals=intervals,
             goal=problem.definition.goal,
         )
 
@@ -98,6 +115,7 @@ class _Front:
     def __init__(self, problem: Problem, measure: Formula, sign: int, seed: int) -> None:
         self.measure, self.sign, self.seed = measure, sign, seed
         self.edge_cost: float | None = None
+        self.is_simulated = False  # whether any point so far is
         self.dropped = _constraints_on(problem, measure, sign)
         constraints = problem.definition.sections["constraints"]
         kept = {name: text for name, text in constraints.items() if name not in self.dropped}
@@ -113,7 +131,7 @@ class _Front:
     def at(self, level: float) -> _Point | None:
         return self._best_of(pinned(self._levelled, {LEVEL: level}), level)
 
-    def whole(self, count: int) -> list[_Point]:
+    def whole(self, count: int | None) -> list[_Point]:
         first = self.at(ANY_LEVEL)
         if not first:
             raise InfeasibleError("No feasible design was found, so there is no trade-off. Relax a constraint.")
@@ -121,9 +139,9 @@ class _Front:
         extreme = self._best_of(with_sections(self._free, cost={"measure": for_the_measure})) or first
         if not SAME * abs(first.value) < extreme.value - first.value < math.inf:
             return [first, extreme]
-        if not by_state(self._free) and self._is_at_the_edge(first):
+        if not by_state(self._free) and not self.is_simulated and self._is_at_the_edge(first):
             self.edge_cost, first = first.cost, self._clear_of_the_edge(first, extreme)
-        return self._filled(first, extreme, count)
+        return self._filled(first, extreme, count or (SIMULATED_POINTS if self.is_simulated else DEFAULT_POINTS))
 
     def _best_of(self, aim: Problem, level: float = -math.inf) -> _Point | None:
         if by_state(aim):
@@ -133,9 +151,16 @@ class _Front:
         if not feasible:
             return None
         design = design[: len(self._free.variables)]
-        found = self._evaluator.evaluate(design[None])
+        if may_be_simulated(aim):
+            found, half_widths = estimate(self._evaluator, design[None], self.seed)
+        else:
+            found, half_widths = Estimates.exact(self._evaluator.evaluate(design[None]))
+        widths = half_widths.extras.item(), half_widths.cost.item()
+        self.is_simulated |= not np.isnan(widths).all()
         value, cost = self.sign * found.extras.item(), found.cost.item()
-        return _Point(level, value, cost, self._free.definition.values_of(design))
+        if self.is_simulated and not math.isfinite(cost):  # a longer simulation shows it to be unstable
+            return None
+        return _Point(level, value, cost, self._free.definition.values_of(design), *widths)
 
     def _is_at_the_edge(self, point: _Point) -> bool:
         design = self._free.definition.design_of(point.design)
@@ -170,7 +195,7 @@ class _Front:
             gap, climb = scale.share(start.value, end.level), (end.cost - start.cost) / rise
             return math.hypot(gap, climb * min(1, STEEPEST * gap)) if gap > NO_GAP else 0.0
 
-        for _ in range(SEARCHES_FOR_A_POINT * count):
+        for _ in range((SIMULATED_SEARCHES if self.is_simulated else SEARCHES_FOR_A_POINT) * count):
             lengths = [length(start, end) for start, end in itertools.pairwise(points)]
             if len(points) >= count or not max(lengths):
                 break
@@ -243,7 +268,7 @@ def tradeoff(
         maximize: The measure or formula, if more of it is better.
         minimize: The same, if less is better. Give one of the two.
         levels: Values that the measure must reach. Each gets its cheapest design.
-        points: In place of `levels`, the number of designs along the whole front; 12 by default.
+        points: In place of `levels`, the number of designs along the whole front; 12 by default, or 6 if simulated.
         seed: Of the random numbers in the searches.
 
     Returns:

@@ -23,6 +23,7 @@ from optq.parameters import Checked, Range, read_arguments
 from optq.problem.outcomes import Outcomes
 from optq.problem.posed import pinned, read_values
 from optq.problem.problem import Problem, as_problem
+from optq.problem.simulated import is_simulated_at
 from optq.progress import waiting
 from optq.results.design import Design
 from optq.results.uncertainty import Prospect, Uncertainty
@@ -37,6 +38,10 @@ MOST_FULL_SEARCHES = 24  # of draws without a feasible design
 RANKS_OF_RETRIES = (0, 0.5, 1)  # among those draws, from the least miss to the greatest
 BATCH = 200_000  # designs in one evaluation, to bound the memory
 NOTABLE_SHARE = 0.01  # of the draws on a bound
+NOT_FOR_SIMULATIONS = (
+    "cannot go with a simulated cost, since it needs a search for each of hundreds of draws. Use [scenarios] or a "
+    "sweep of the uncertain input, or times that a numerical method can solve."
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -70,6 +75,8 @@ class UncertaintyPlan(Checked):
         for name, variable in problem.variables.items():
             if variable.by_state:
                 raise InputError(f"cannot go with '{name}', which has a value for each state. Use [scenarios].")
+        if problem.definition.is_simulated:
+            raise InputError(NOT_FOR_SIMULATIONS)
         return UncertaintyAnalysis(problem, inputs, self.draws, self.level)
 
 
@@ -83,6 +90,10 @@ class UncertaintyAnalysis:
     level: float
 
     def run(self, best: Design | Mapping[str, Any], seed: int) -> Uncertainty:
+        values = read_values(self.problem, best.variables if isinstance(best, Design) else best)
+        design, question = self.problem.definition.design_of(values), self.problem.evaluator.question
+        if getattr(best, "selection", None) or is_simulated_at(question, design):
+            raise InputError(NOT_FOR_SIMULATIONS)
         with waiting("drawing the uncertain inputs"):
             return _Analysis(self, best, seed).result()
 

@@ -14,6 +14,7 @@ from optq.optimizers.simulated.objective import SimulatedObjective
 from optq.optimizers.simulated.rescoring import scored_afresh
 from optq.problem.problem import Problem
 from optq.results.run import Run
+from optq.sharing import sharing
 
 
 def objective_for(problem: Problem, label: str, budget: int, seed: int, numbers: Sequence[int]) -> ProblemObjective:
@@ -67,6 +68,7 @@ def records(
     return runs
 
 
+@sharing()
 def run_many(
     problem: Problem, label: str, optimizer: Optimizer, budget: int, seed: int, numbers: Sequence[int]
 ) -> list[Run]:

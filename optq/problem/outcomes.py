@@ -81,9 +81,6 @@ class Layout:
         ordered = [answers.cost, Answer(STABLE), *answers.excess, *answers.excess, *answers.extras]
         return [answer.error if answer.kind is Kind.SIMULATED else np.nan for answer in ordered]
 
-    def without_half_widths(self, outcomes: Outcomes) -> Outcomes:
-        return self.outcomes(np.broadcast_to(np.nan, (self.rows, len(outcomes.cost))), {}, outcomes.states)
-
     def is_stable(self, table: np.ndarray) -> np.ndarray:
         _, overload, *_ = table
         return ~(overload >= 0)

@@ -154,7 +154,8 @@ class Scope:
             finally:
                 self.used, self._views = kept
 
-        return sources_of(self.model).inherited(compute(), afresh, "the problem's formulas")
+        value = compute()  # first, since it may be what solves the model
+        return sources_of(self.model).inherited(value, afresh, "the problem's formulas")
 
     def asked_for(self, label: str) -> tuple[Key, When]:
         """The key and the time of a measure, from its name in a result."""

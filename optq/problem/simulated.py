@@ -5,7 +5,7 @@ A simulation is never traced, so each design is solved by itself, on floats.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from optq.problem.evaluator import Evaluator
 from optq.problem.outcomes import Outcomes
 from optq.problem.question import Evaluation, Question
 from optq.progress import waiting
-from optq.sampling import Sampling
+from optq.sampling import Sampling, half_width
 from optq.sharing import shared_out
 
 BESIDE_INSTABILITY = 0.9  # a numerical method may refuse a load above this, and still serve a search
@@ -31,6 +31,12 @@ class Estimates(NamedTuple):
 
     outcomes: Outcomes
     half_widths: Outcomes
+
+    @classmethod
+    def exact(cls, outcomes: Outcomes) -> "Estimates":
+        numbers = ("cost", "excess", "difference", "extras")
+        nothing: dict[str, Any] = {name: np.full(getattr(outcomes, name).shape, np.nan) for name in numbers}
+        return cls(outcomes, outcomes._replace(**nothing))
 
     @classmethod
     def of(cls, question: Question, evaluations: Sequence[Evaluation]) -> "Estimates":
@@ -64,7 +70,7 @@ def estimate(evaluator: Evaluator, designs: np.ndarray, seed: int) -> Estimates:
 
 def completed(question: Question, designs: np.ndarray, outcomes: Outcomes, sampling: Sampling) -> Estimates:
     """Simulates the designs that the numerical methods left without an answer, if the method allows."""
-    found = Estimates(outcomes, question.layout.without_half_widths(outcomes))
+    found = Estimates.exact(outcomes)
     refused = np.flatnonzero(np.isnan(outcomes.cost))
     if not len(refused) or not any(_probe(question, design).is_simulated for design in designs[refused[[0, -1]]]):
         return found
@@ -109,3 +115,17 @@ def pseudo_values(answer: Answer, count: int) -> np.ndarray:
     if answer.jackknife is None or answer.kind is not Kind.SIMULATED:
         return np.full(count, float(answer.value))
     return answer.value + (count - 1) * (answer.jackknife.mean() - answer.jackknife)
+
+
+def unsampled_error(answer: Answer) -> float:
+    """The part of a simulated answer's error that is a bound, as on something too rare to see."""
+    if not answer.is_approximate:
+        return 0.0
+    return float(answer.error if answer.jackknife is None else max(answer.error - half_width(answer.jackknife), 0))
+
+
+def half_width_of_difference(one: Answer, other: Answer) -> float:
+    """For two answers from the same random numbers."""
+    if one.jackknife is None or other.jackknife is None:
+        return float(one.error + other.error)
+    return half_width(one.jackknife - other.jackknife) + unsampled_error(one) + unsampled_error(other)

@@ -13,9 +13,11 @@ from optq.problem.definition import Definition
 from optq.problem.scope import Scope
 from optq.results.design import Design, of_constraint, of_term
 from optq.sampling import Sampling
+from optq.sharing import sharing
 from optq.solved import all_numbers, tell_of_approximation
 
 
+@sharing()
 def solved(definition: Definition, values: dict[str, Any], at: float | None, sampling: Sampling) -> Design:
     return design_in(Scope(definition, values, at, sampling=sampling), values)
 

@@ -93,6 +93,11 @@ def _draw(axes: Axes, sweep: Sweep, names: list[str]) -> np.ndarray:
         first_mark = every * number // len(lines)  # so that lines which coincide each show their marks
         shown_entry = label(entry, 36) if across or len(lines) > 1 else None
         axes.plot(x, y, label=shown_entry, markevery=(first_mark, every), **series(number))
+    unknown = [np.full(len(sweep.status), np.nan)] * 2
+    lows, highs = (np.vstack([by_line(sweep.intervals.get(name, unknown)[end]) for name in names]) for end in (0, 1))
+    for number, (low, high) in enumerate(zip(lows, highs)):
+        if np.isfinite(low).any():
+            axes.vlines(x, low, high, color=series(number)["color"], linewidth=0.8)
     status = by_line(sweep.status)
     for mark in REGIONS:
         everywhere = (status == mark).all(axis=0)

@@ -28,7 +28,7 @@ from optq.report.vectors import swept_vector_figures, vector_figures
 from optq.results.benchmark import Benchmark
 from optq.results.best_policy import BestPolicy
 from optq.results.comparison import Comparison
-from optq.results.design import Design
+from optq.results.design import Design, of_term
 from optq.results.fit import Fit
 from optq.results.labels import Labels
 from optq.results.ranking import Ranking
@@ -37,7 +37,7 @@ from optq.results.sweep import Sweep
 from optq.results.tradeoff import Tradeoff
 from optq.results.uncertainty import Uncertainty
 from optq.study.labels import read as read_labels
-from optq.table import cell
+from optq.table import cell, within
 
 __all__ = ["captioned", "figures", "overall_figures", "panel_figures", "problem_trajectories"]  # `Drawings` names these
 
@@ -99,25 +99,27 @@ def _number_figures(sweep: Sweep) -> Captioned:
     if not any(np.isfinite(sweep[name]).any() for names in shown for name in names):
         return
     is_map = len(sweep.axes) == 2 and min(map(len, sweep.axes.values())) > MOST_LINES
+    caption = f"{sweep.title.rstrip('.')}." + _of_simulation(sweep, has_bars=not is_map)
     together = MAPS_TOGETHER if is_map else PANELS_TOGETHER
     for number, start in enumerate(range(0, len(shown), together), 1):
         part = shown[start : start + together]
         drawing = contour_maps(sweep, [name for (name,) in part]) if is_map else curves(sweep, part)
-        yield "sweep" if number == 1 else f"sweep_{number}", f"{sweep.title.rstrip('.')}.", drawing
+        yield "sweep" if number == 1 else f"sweep_{number}", caption, drawing
 
 
 def surface_figures(sweep: Sweep, best: Design) -> Captioned:
     """The cost or the profit around the optimum: a curve for one variable, and for two a surface and its map."""
     goal = best.goal
     name, total = f"{goal}_surface", goal.signed(best.cost)
+    noun = f"simulated total {goal}" if sweep.intervals else f"total {goal}"
     if len(sweep.axes) == 1 or min(map(len, sweep.axes.values())) == 1:
-        yield name, f"The total {goal}, with the optimum.", curve_with_optimum(sweep, best.variables, total)
+        yield name, f"The {noun}, with the optimum.", curve_with_optimum(sweep, best.variables, total)
         return
     if np.isfinite(sweep[goal]).any():
         drawing, is_cut = surface(sweep, best.variables, total)
         cut = " Its worst part lies beyond the scale, and is cut off." if is_cut else ""
-        yield f"{name}_3d", f"The surface of the total {goal}, with the optimum.{cut}", drawing
-    yield name, f"Contours of the total {goal}, with the optimum.", contour_maps(sweep, [goal], best.variables)
+        yield f"{name}_3d", f"The surface of the {noun}, with the optimum.{cut}", drawing
+    yield name, f"Contours of the {noun}, with the optimum.", contour_maps(sweep, [goal], best.variables)
 
 
 def design_figures(design: Design) -> Captioned:
@@ -127,13 +129,13 @@ def design_figures(design: Design) -> Captioned:
     goal = design.goal
     names = sorted(design.terms, key=lambda name: -abs(design.terms[name]))[:MOST_BARS]
     axes, rows = _bars([labels().full(f"cost.{name}") for name in names], label(labels().with_unit(goal)), "term")
-    terms = [design.terms[name] for name in names]
+    terms = [within(design.terms[name], design.intervals.get(of_term(name))) for name in names]
     axes.barh(rows, terms, 0.65, color=COLOURS[0])
     for row, term in zip(rows, terms):
         text = cell(term, 4).replace("-", "−")
         axes.annotate(text, (max(term, 0), row), (2, 0), textcoords="offset points", va="center", fontsize=8)
-    axes.margins(x=0.22)
-    yield f"{goal}_by_term", f"The {goal} by term.", axes.figure
+    axes.margins(x=0.4 if design.intervals else 0.22)
+    yield f"{goal}_by_term", f"The {goal} by term." + _of_simulation(design, has_bars=False), axes.figure
 
 
 def sensitivity_figures(found: Sensitivity) -> Captioned:
@@ -145,16 +147,31 @@ def sensitivity_figures(found: Sensitivity) -> Captioned:
     changes = np.array([values[name] for name in names])
     axes.barh(rows, changes, 0.65, color=COLOURS[0], label="1% higher")
     axes.barh(rows, -changes, 0.65, color="#F6D58E", edgecolor="#8a5f00", linewidth=0.4, hatch="////", label="1% lower")
+    for row, name in zip(rows, names):
+        if name in found.intervals:
+            axes.plot(found.intervals[name], [row, row], color="black", linewidth=0.8, marker="|", markersize=4)
     axes.figure.legend(loc="outside upper right", ncols=2, handlelength=1.6)
-    yield "tornado", f"The inputs that matter most to the {goal}.", axes.figure
+    yield "tornado", f"The inputs that matter most to the {goal}." + _of_simulation(found), axes.figure
 
 
 def tradeoff_figures(front: Tradeoff) -> Captioned:
     goal, drawing = front.goal, figure()
     axes = drawing.add_subplot(xlabel=named(front.measure), ylabel=named(goal, 36))
     axes.plot(front.values, goal.signed(np.array(front.costs)), **series(0))
+    if "cost" in front.intervals:
+        axes.vlines(front.values, *goal.signed(np.array(front.intervals["cost"])), color=COLOURS[0], linewidth=0.8)
+    if front.measure in front.intervals:
+        axes.hlines(
+            goal.signed(np.array(front.costs)), *front.intervals[front.measure], color=COLOURS[0], linewidth=0.8
+        )
     axes.locator_params("x", nbins=5)
-    yield "tradeoff", f"The {goal.least} {goal} for each level of {front.measure}.", drawing
+    yield "tradeoff", f"The {goal.least} {goal} for each level of {front.measure}." + _of_simulation(front), drawing
+
+
+def _of_simulation(result: Any, has_bars: bool = True) -> str:
+    if not result.intervals:
+        return ""
+    return " Simulated, with 95% intervals." if has_bars else " Simulated."
 
 
 def _bars(titles: list[str], xlabel: str, ylabel: str) -> tuple[Any, np.ndarray]:

@@ -229,6 +229,8 @@ def how_known(best: Result, known: dict[str, Any] | None) -> str:
             return BEST_KNOWN
         gap = (known["cost"] - known["bound"]) / abs(known["cost"])
         return f"{known['method']}, to {gap:.0e}" if gap > SAME_COST else known["method"]
+    if best.selection:
+        return "simulated"
     if best.proof and best.proof.closed:
         return f"branch and bound, to {best.proof.gap:.0e}"
     return BEST_KNOWN

@@ -38,6 +38,7 @@ class Comparison(Presented):
     goal: Goal = dataclasses.field(default=Goal.COST, kw_only=True)
     proven_within: float | None = dataclasses.field(default=None, kw_only=True)  # the gap of `best_known`'s proof
     contours: Contours | None = dataclasses.field(default=None, kw_only=True)
+    is_simulated: bool = dataclasses.field(default=False, kw_only=True)
 
     @cached_property
     def optimizers(self) -> list[str]:
@@ -90,7 +91,7 @@ class Comparison(Presented):
     @cached_property
     def summary(self) -> Table:
         """One row for each optimizer."""
-        return _table("Optimizers", [self._summary_of(name) for name in self.optimizers], digits=9)
+        return _table("Optimizers", [self._summary_of(name) for name in self.optimizers], digits=self._digits)
 
     @cached_property
     def pairs(self) -> Table:
@@ -154,10 +155,19 @@ class Comparison(Presented):
             if failed:
                 said.append(f"The model failed in {failed:,} of the evaluations of {name}.")
         said += [run.failure for run in self.runs if run.failure][:1]
+        if self.is_simulated:
+            said.append(
+                f"The {self.goal}s are simulated. Each run's designs were scored afresh, all on the same random "
+                f"numbers, so that luck does not win. Gaps below {self.target:g} count as ties."
+            )
         if self.proven_within is not None:
             margin = percent(self.proven_within)
             said.append(f"Gaps are measured from a proven optimum: no design beats it by over {margin}.")
         return said
+
+    @property
+    def _digits(self) -> int:
+        return 4 if self.is_simulated else 9
 
     @cached_property
     def _unit(self) -> float:
@@ -191,7 +201,7 @@ class Comparison(Presented):
         }
 
     def _final_table(self) -> Table:
-        formats = dict.fromkeys(["best", "q1", "median", "q3", "worst", "mean"], aligned(self.best_known))
+        formats = dict.fromkeys(["best", "q1", "median", "q3", "worst", "mean"], aligned(self.best_known, self._digits))
         rows = [{column: row[column] for column in ["optimizer", *formats, "std"]} for row in self.summary]
         return _table(f"Final {self.goal}s", rows, digits=2, formats=formats)
 
@@ -209,7 +219,7 @@ class Comparison(Presented):
             for row in self.summary
         ]
         formats = {"median gap": ".1e", "success %": ".0f", "expected evaluations": ".0f", "s a run": ".2g"}
-        title = f"Reaching a gap of {self.target:g} from {cell(self.goal.signed(self.best_known), 9)}"
+        title = f"Reaching a gap of {self.target:g} from {cell(self.goal.signed(self.best_known), self._digits)}"
         return _table(title, rows, formats=formats, name="Reaching the target")
 
     def _precision_table(self) -> Table:

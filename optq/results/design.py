@@ -11,6 +11,8 @@ from optq.results.inputs import defaults_in_words
 from optq.results.items import is_long, item_table
 from optq.table import Presented, Table, aligned, within
 
+SIMULATED_DIGITS = 4  # of a variable that was chosen on a simulation
+
 
 def of_term(name: str) -> str:
     """Its key among the `intervals`."""
@@ -81,8 +83,10 @@ class Design(Presented):
         parts = [*terms, ("total", total)] if terms else []
         formats = {
             noun: aligned(max((abs(term) for _, term in parts), default=0)),
-            "%": ".0f" if "cost" in self.intervals else ".1f",
+            "%": ".1f",
         }
+        if "cost" in self.intervals:  # beside it, more digits of an exact term say nothing
+            formats |= {noun: f".{SIMULATED_DIGITS + 1}g", "%": ".0f"}
         if self.goal is Goal.PROFIT:
             return Table("Profit by term", ["term", noun], [list(part) for part in parts], formats=formats)
         rows = [[name, term, 100 * term / total if total else None] for name, term in parts]

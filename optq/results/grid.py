@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from optq.table import Group, Table, cell
-from optq.table.text import Starred, common_format
+from optq.table.text import Simulated, Starred, StarredSimulated, common_format
 
 WIDEST = 9  # columns of numbers that fit across a page
 AXIS_DIGITS = 6
@@ -51,6 +51,8 @@ def _alike(axis: list[Any]) -> list[Any]:
 
 
 def _starred(value: Any, is_starred: bool) -> Any:
+    if is_starred and isinstance(value, Simulated):
+        return StarredSimulated(value, value.half_width)
     return Starred(value) if is_starred and isinstance(value, float) else value
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from optq.results.design import Design
+from optq.results.design import SIMULATED_DIGITS, Design
 from optq.results.evidence import Evidence
 from optq.results.goal import Goal
 from optq.results.items import against
@@ -13,8 +13,6 @@ from optq.results.proof import Proof
 from optq.results.selection import Selection
 from optq.results.words import in_words
 from optq.table import Simulated, Table, cell
-
-SIMULATED_DIGITS = 4  # of a variable that was chosen on a simulation
 
 
 @dataclasses.dataclass(frozen=True, repr=False)

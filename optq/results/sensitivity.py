@@ -5,7 +5,9 @@ import math
 from typing import Any
 
 from optq.results.goal import Goal
-from optq.table import Presented, Table, cell
+from optq.table import Presented, Table, cell, within
+
+SIMULATED_STEP = 0.05  # of an input; a smaller change would be lost in the noise
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -27,21 +29,33 @@ class Sensitivity(Presented):
     with_gaps: list[str] = dataclasses.field(default_factory=list)  # the variables whose range is not all within 1%
     partly_tried: list[str] = dataclasses.field(default_factory=list)  # the integers with too many values to try all
     goal: Goal = dataclasses.field(default=Goal.COST, kw_only=True)  # for a profit, the elasticities are the profit's
+    intervals: dict[str, tuple[float, float]] = dataclasses.field(default_factory=dict, kw_only=True)  # if simulated
 
     def tables(self) -> list[Table]:
-        columns = {"value": self.inputs, "elasticity": self.elasticities}
+        elasticities = {name: within(value, self.intervals.get(name)) for name, value in self.elasticities.items()}
+        columns = {"value": self.inputs, "elasticity": elasticities}
         if self.reoptimized:
             columns["re-optimized"] = self.reoptimized
         rows = [[name, *(column[name] for column in columns.values())] for name in self.elasticities]
         ranges = [[name, self.best[name], *self._from_and_to(name)] for name in self.ranges]
         tables = [
             Table(f"Elasticity of the {self.goal}", ["input", *columns], rows, 4),
-            Table(f"Within 1% of the best {self.goal}", ["variable", "best", "from", "to"], ranges, 4),
+            Table(
+                f"Within 1% of the best {self.goal}",
+                ["variable", "best", "from", "to"],
+                ranges,
+                3 if self.intervals else 4,
+            ),
         ]
         return [table for table in tables if table.rows]
 
     def notes(self) -> list[str]:
         said = [f"An elasticity is the change of the {self.goal}, in per cent, for 1% more of an input."]
+        if self.intervals:
+            said.append(
+                f"These are simulated, from {SIMULATED_STEP:.0%} more and less of each input, with 95% intervals and "
+                "the design held. The ranges are simulated too, and end where the margin is first passed."
+            )
         if self.reoptimized:
             said.append("A constraint binds, so the re-optimized column lets the rates move to keep it.")
         if self.breaking:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from optq.results.grid import grids
-from optq.table import Presented, Table, settings
+from optq.table import Presented, Table, settings, within
 
 UNSTABLE, INFEASIBLE, NO_ANSWER = "unstable", "infeasible", "no answer"
 
@@ -27,6 +27,8 @@ class Sweep(Presented):
     optimized: bool
     failure: str = ""  # what the model raised at the first point where it did
     by_state: list[str] = dataclasses.field(default_factory=list)  # the variables that follow a policy
+    # The lows and the highs at 95% of what is simulated. They are NaN at a point that is not.
+    intervals: dict[str, tuple[list[float], list[float]]] = dataclasses.field(default_factory=dict)
 
     def __getitem__(self, name: str) -> np.ndarray:
         """One of the values, as an array with an axis for each input. It is NaN where there is none."""
@@ -35,6 +37,9 @@ class Sweep(Presented):
 
     def tables(self) -> list[Table]:
         names, columns = list(self.values), list(self.values.values())
+        for name, ends in self.intervals.items():
+            names += [f"{name} low", f"{name} high"]
+            columns += ends
         if any(self.status):
             names.append("status")
             columns.append(self.status)
@@ -44,10 +49,18 @@ class Sweep(Presented):
 
     def displayed(self) -> list[Table]:
         """As a paper prints it: with two inputs, a grid."""
-        return grids(self.title, self.axes, self.values, [status == INFEASIBLE for status in self.status])
+        return grids(self.title, self.axes, self._as_printed(), [status == INFEASIBLE for status in self.status])
+
+    def _as_printed(self) -> dict[str, list[Any]]:
+        simulated = {name: list(map(within, self.values[name], zip(*ends))) for name, ends in self.intervals.items()}
+        return self.values | simulated
 
     def notes(self) -> list[str]:
         said = []
+        if self.intervals:
+            said.append(
+                "A value with ± is simulated, and that is its 95% interval. All points share their random numbers."
+            )
         if self.optimized:
             said.append("The design is optimized again at each point.")
         if self.by_state:

@@ -1,10 +1,11 @@
 """The Pareto front of cost against a measure."""
 
 import dataclasses
+import math
 from typing import Any
 
 from optq.results.goal import Goal
-from optq.table import Presented, Table, cell
+from optq.table import Presented, Table, cell, within
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -20,15 +21,22 @@ class Tradeoff(Presented):
     edge_cost: float | None = None  # what the cost tends to, if the cheapest designs are all but unstable
     by_state: list[str] = dataclasses.field(default_factory=list)  # the variables that follow a policy
     goal: Goal = dataclasses.field(default=Goal.COST, kw_only=True)
+    # The lows and the highs at 95% of "cost" and of the measure, if they are simulated.
+    intervals: dict[str, tuple[list[float], list[float]]] = dataclasses.field(default_factory=dict, kw_only=True)
 
     def tables(self) -> list[Table]:
         names = list(self.designs[0]) if self.designs else []
-        points = zip(self.values, self.costs, self.designs)
-        rows = [[value, self.goal.signed(cost), *design.values()] for value, cost, design in points]
+        none = ([math.nan] * len(self.costs),) * 2
+        values = map(within, self.values, zip(*self.intervals.get(self.measure, none)))
+        ends = (sorted(map(self.goal.signed, pair)) for pair in zip(*self.intervals.get("cost", none)))
+        totals = map(within, map(self.goal.signed, self.costs), ends)
+        rows = [[value, total, *design.values()] for value, total, design in zip(values, totals, self.designs)]
         return [Table(f"{self.goal.capitalize()} against {self.measure}", [self.measure, str(self.goal), *names], rows)]
 
     def notes(self) -> list[str]:
         said = [f"The constraint '{name}' is set aside here, so that the whole front shows." for name in self.dropped]
+        if self.intervals:
+            said.append("A value with ± is simulated afresh after its search, and that is its 95% interval.")
         if self.by_state:
             said.append(f"Each point has its own best policy for {', '.join(self.by_state)}, which may mix actions.")
         if self.edge_cost is not None:

@@ -13,6 +13,7 @@ from optq.analysis.compare import ComparePlan, case_of, optimum_of
 from optq.analysis.policies import require_comparable
 from optq.errors import InputError, Mistakes, at_key, notice, suggest
 from optq.optimizers.minimize import improved
+from optq.optimizers.simulated.search import as_searched
 from optq.problem.problem import Problem
 from optq.results.benchmark import Benchmark, Case
 from optq.results.optimum import Result
@@ -106,7 +107,8 @@ def compare_across(
         pool = Forks() if workers.count == 1 and is_ours else workers
         with at_key(name):
             best = _optimum(name, member)
-            runs = all_runs(study.problem, compare_plan, stored[name], stores[name], pool, progress, f"{name}: ")
+            problem = as_searched(study.problem, best)
+            runs = all_runs(problem, compare_plan, stored[name], stores[name], pool, progress, f"{name}: ")
             features = study.description if member.known else study.title
             cases[name] = case_of(study.problem, compare_plan, runs, best, features, member.known)
     progress("problems", len(cases), len(members))

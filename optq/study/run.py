@@ -14,13 +14,16 @@ from optq.analysis.sweep import SweepPlan
 from optq.errors import InfeasibleError, InputError, OptqError, at_key, notice
 from optq.optimizers.minimize import improved, minimize
 from optq.optimizers.proven import proven_if_cheap
+from optq.optimizers.simulated.search import as_searched
 from optq.policy.actions import by_state
+from optq.problem.posed import with_sampling
 from optq.problem.problem import Problem
 from optq.results.optimum import Result
 from optq.results.ranking import Ranking
 from optq.results.stored import RESULTS, as_json
 from optq.results.study import Results, Scenario
 from optq.results.sweep import Sweep
+from optq.sharing import sharing
 from optq.study import records
 from optq.study.folder import Folder, digest
 from optq.study.forks import Forks
@@ -32,6 +35,7 @@ from optq.workers import Workers
 
 SURFACE_POINTS = 61
 SURFACE_COUNTS = 25  # each is a model of its own
+SIMULATED_POINTS, SURFACE_PRECISION = 7, 0.05
 MAIN_FILES = [RESULTS, "summary.json", "runs.csv", "convergence.csv", "report.html", "numerical_section.tex"]
 Found = TypeVar("Found")
 
@@ -50,7 +54,8 @@ def run_study(
     given = {name: value for name, value in budget.items() if value is not None}
     compare_plan = study.compare_plan.with_budget(**given) if study.compare_plan else None
     if not compare_plan:
-        _notice_idle({**given, "workers": workers != 1, "scheduler": scheduler})
+        for_runs = {} if definition.is_simulated else {"workers": workers != 1, "scheduler": scheduler}
+        _notice_idle({**given, **for_runs})
     pool = Workers(workers, scheduler)
     has_own_code = study.source or (compare_plan and compare_plan.files())
     if pool.count == 1 and scheduler is None and not has_own_code:  # a user's own code may not survive a fork
@@ -59,9 +64,10 @@ def run_study(
         if folder:
             folder.require_free(MAIN_FILES)  # now, and not after a long run
         running = _Run(study, compare_plan, pool, folder, progress or (lambda *_: None))
-        with pool:
+        with pool, sharing(pool) if pool.count > 1 else nullcontext():
             cases = {BASE: study.problem, **study.scenarios} if definition.has_cost else {}
             scenarios = {name: running.scenario(name, problem) for name, problem in cases.items()}
+            analyses = running.analyses(scenarios)
         record = record_of(study, given)
         results = Results(
             study.title,
@@ -72,7 +78,7 @@ def run_study(
             inputs=inputs_of(study),
             labels=study.labels,
             fits=records.fits_of(study),
-            **running.analyses(scenarios),
+            **analyses,
         )
         if folder:
             what = [record.files, record.options, record.versions, running.fingerprints, results.sweeps]
@@ -116,7 +122,7 @@ class _Run:
         return self.compared(self.compare_plan, problem, best, prefix)
 
     def compared(self, compare_plan: ComparePlan, problem: Problem, best: Result, prefix: str) -> Scenario:
-        entries = compare_plan.entries()
+        problem, entries = as_searched(problem, best), compare_plan.entries()
         store = RunStore(self.folder, self.fingerprints[-1], compare_plan.seed) if self.folder else None
         stored = stored_runs(compare_plan, store)
         if stored:
@@ -176,11 +182,16 @@ def _surface(problem: Problem, best: Result) -> Sweep | None:
     vary = {}
     for name in movable[:2]:
         variable = problem.variables[name]
-        points = SURFACE_COUNTS if variable.discrete else SURFACE_POINTS
+        points = SIMULATED_POINTS if best.selection else SURFACE_COUNTS if variable.discrete else SURFACE_POINTS
         vary[name] = [variable.value(number) for number in variable.spread(points)]
     if not vary or by_state(problem):  # thousands of policies would take too long
         return None
     goal = problem.definition.goal
+    if best.selection:
+        rough = max(problem.definition.sampling.precision, SURFACE_PRECISION)
+        problem = with_sampling(problem, method="simulation", precision=rough)
+    else:  # the few points beside the limit of stability are not worth a long simulation each
+        problem = with_sampling(problem, method="numerical")
     try:
         return SweepPlan(problem, vary, None, False, None).run(f"{goal.capitalize()} surface", best.variables, 0)
     except OptqError as error:

@@ -58,7 +58,7 @@ class _Search:
             raise
         finally:
             centres = [region.centre.point for region in self.regions]
-            objective.finalists = [centres[0], *self.regions[0].safer, *centres[1:]]
+            objective.finalists = [centres[0], *self.regions[0].others, *centres[1:]]
 
     def _explore(self) -> None:
         objective = self.objective

@@ -158,7 +158,8 @@ class SimulatedObjective(ProblemObjective):
             try:
                 scope = Scope(definition, definition.values_of(design))
                 for row in np.flatnonzero(self.equalities):
-                    difference[row, position], excess[row, position] = compared(scope, self.constraints[row])
+                    found = compared(scope, self.constraints[row])
+                    difference[row, position], excess[row, position] = found.difference, found.excess
             except OptqError:  # it comes up again when the design is scored
                 continue
         zeros = np.zeros(count)

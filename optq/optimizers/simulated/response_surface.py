@@ -23,16 +23,18 @@ CLEAR = 8  # an effect of so many residual standard deviations stands well above
 WORSE = 3  # a design that is dearer by so many is rejected
 RIDGE = 1e-3  # on the products of variables, of which there may be more than designs
 POINTS_OF_AN_AXIS = 5
+CONSTANT = 1e-9  # a number that varies by less than this share of itself does not vary
+OTHER_MARGINS = (-0.4, 0.5, 2)  # in half-widths; a longer simulation tells how near to a limit one may go
 CORRECTIONS, OVERSHOOT = 3, 1.3  # for a step that misses a constraint
 
 
 class Region(NamedTuple):
-    """`radii` are along `smooth_axes`. `safer` are points like the centre, but further inside the constraints."""
+    """`radii` are along `smooth_axes`. `others` are points like the centre, with other margins to the constraints."""
 
     centre: Trial
     radii: np.ndarray
     is_settled: bool = False
-    safer: tuple[np.ndarray, ...] = ()
+    others: tuple[np.ndarray, ...] = ()
 
 
 def smooth_axes(objective: ProblemObjective) -> np.ndarray:
@@ -84,12 +86,14 @@ def _step(objective: SimulatedObjective, region: Region) -> Region:
         aim = aim + OVERSHOOT * np.maximum(missed, 0)
     if found.score > best.score + WORSE * fit.noise[0]:
         return Region(best, radii * SHRINK)
-    safer = tuple(box.points(fit.optimum(aim + more * fit.margins, place)[None])[0] for more in (1, 3))
+    others = tuple(
+        box.points(fit.optimum(aim + more * fit.margins, place)[None])[0] for more in OTHER_MARGINS if fit.margins.any()
+    )
     is_held = box.holds_back(place)
     binding = np.append(True, fit(place)[1:] + aim > -0.01 * fit.sizes[1:])
     is_clear = (fit.effects[:, binding] > CLEAR * fit.noise[binding]).any(axis=1)
     factors = np.where(is_clear, np.where(is_held, GROW, SHRINK), 1.0)
-    return Region(found, np.minimum(radii * factors, 2 * WIDEST), not (is_held & is_clear).any(), safer)
+    return Region(found, np.minimum(radii * factors, 2 * WIDEST), not (is_held & is_clear).any(), others)
 
 
 def _spread(dimension: int, rng: np.random.Generator) -> np.ndarray:
@@ -134,10 +138,12 @@ class _Fit:
         terms = self._terms(places)
         penalty = np.diag(np.where(np.arange(terms.shape[1]) > 2 * dimension, RIDGE, 1e-12))
         solver = np.linalg.solve(terms.T @ terms + penalty, terms.T)
-        self._coefficients = solver @ values
+        self._coefficients = solver @ (values - values[0])
+        self._coefficients[0] += values[0]
         freedom = max(count - np.trace(terms @ solver), 0.01)
         self.noise = np.sqrt(((values - terms @ self._coefficients) ** 2).sum(axis=0) / freedom)
-        self.sizes = np.maximum(np.ptp(values, axis=0), 1e-300)
+        self.sizes = np.maximum(np.ptp(values, axis=0), CONSTANT * np.abs(values).max(axis=0) + 1e-100)
+        self._varies = np.ptp(values, axis=0) >= self.sizes
         self.margins = np.median([trial.margins[inequalities] for trial in trials], axis=0)
         self.allowance = self.margins + 1e-6 * self.sizes[1:]
         slopes, bends = np.split(np.abs(self._coefficients[1 : 2 * dimension + 1]), 2)
@@ -153,7 +159,7 @@ class _Fit:
         def room(place: np.ndarray) -> np.ndarray:
             return -(self(place)[1:] + allowance) / self.sizes[1:]
 
-        movable = self.sizes[1:] > 1e-12 * np.abs(self._coefficients[0, 1:])  # SLSQP fails on any others
+        movable = self._varies[1:]  # SLSQP fails on any others
         constraints = [{"type": "ineq", "fun": lambda place: room(place)[movable]}] if movable.any() else []
         options = {"method": "SLSQP", "bounds": [(-1, 1)] * len(start), "tol": 1e-9}
         start, base = start.clip(-1, 1), self._coefficients[0, 0]

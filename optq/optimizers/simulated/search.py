@@ -11,17 +11,24 @@ from optq.answer import Answer
 from optq.errors import OptqError, without_notices
 from optq.optimizers.objective import ProblemObjective
 from optq.optimizers.simulated.objective import SimulatedObjective, Trial, effort_for
-from optq.optimizers.simulated.selection import Standing, select, unsampled_error
+from optq.optimizers.simulated.selection import Standing, select
 from optq.problem.assessment import answers_of, assess
 from optq.problem.outcomes import Outcomes
-from optq.problem.posed import read_values
+from optq.problem.posed import read_values, with_sampling
 from optq.problem.problem import Problem
 from optq.problem.scope import Scope
-from optq.problem.simulated import is_partly_simulated, is_simulated_at, probe_points
+from optq.problem.simulated import (
+    half_width_of_difference,
+    is_partly_simulated,
+    is_simulated_at,
+    probe_points,
+    unsampled_error,
+)
 from optq.problem.solved import design_in
 from optq.results.design import Design
+from optq.results.optimum import Result
 from optq.results.selection import Selection
-from optq.sampling import CONFIDENCE, Sampling, half_width, standard_error
+from optq.sampling import CONFIDENCE, Sampling, standard_error
 
 FINALISTS = 5
 DISTINCT = 0.01  # of a range; a design that is nearer than this to a finalist is not another one
@@ -54,6 +61,11 @@ def watch_for_refusals(objective: ProblemObjective) -> None:
                 raise NeedsSimulation
 
     objective.watchers.append(watch)
+
+
+def as_searched(problem: Problem, best: Result | None) -> Problem:
+    """The problem with every design simulated, if the search for `best` had to do that."""
+    return with_sampling(problem, method="simulation") if best and best.selection else problem
 
 
 def may_be_simulated(problem: Problem) -> bool:
@@ -194,8 +206,5 @@ def _against_today(problem: Problem, best: _Estimate) -> dict[str, Any]:
     found = {"variables": values, "cost": cost, "feasible": feasible, "saving": saving}
     if not (today.cost.error or best.cost.error):
         return found
-    spread = today.cost.error + best.cost.error
-    if today.cost.jackknife is not None and best.cost.jackknife is not None:
-        spread = half_width(today.cost.jackknife - best.cost.jackknife)
-        spread += unsampled_error(today.cost) + unsampled_error(best.cost)
-    return found | {"half_widths": {"today": float(today.cost.error), "saving": float(spread)}}
+    spread = half_width_of_difference(today.cost, best.cost)
+    return found | {"half_widths": {"today": float(today.cost.error), "saving": spread}}

@@ -12,9 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optq.answer import Answer
 from optq.problem.question import Evaluation, Question
-from optq.problem.simulated import pseudo_values, simulate
+from optq.problem.simulated import pseudo_values, simulate, unsampled_error
 from optq.sampling import CONFIDENCE, Sampling, half_width
 
 ROUNDS = 4
@@ -67,13 +66,6 @@ class Finalist:
         count = min(len(self.costs), len(other.costs))
         differences = self.costs[:count] - other.costs[:count]
         return float(differences.mean()), _half_width(differences, confidence)
-
-
-def unsampled_error(answer: Answer) -> float:
-    """The part of a simulated answer's error that is a bound, as on something too rare to see."""
-    if not answer.is_approximate:
-        return 0.0
-    return float(answer.error if answer.jackknife is None else max(answer.error - half_width(answer.jackknife), 0))
 
 
 def select(
