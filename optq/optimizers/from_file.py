@@ -43,7 +43,7 @@ def with_files_loaded(listed: Sequence[Any], folder: Path) -> list[Any]:
     for position, name in enumerate(names, 1):
         if names_a_file(name) and name not in loaded:
             with mistakes.at(f"optimizers.{position}"):
-                loaded[name] = FileOptimizer.load(str(name), folder)
+                loaded[str(name)] = FileOptimizer.load(str(name), folder)
     mistakes.raise_any()
     uses = Counter(optimizer.name for optimizer in loaded.values())
     found = []

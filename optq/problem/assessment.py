@@ -147,7 +147,7 @@ def _item(numbers: Any, constraint: Constraint) -> Number:
 
 def _sizes(scope: Scope, sides: tuple[Any, Any], constraint: Constraint) -> list[Number]:
     """The absolute value of each term that the sides add up, but for a plain 0. A whole list has its least item's."""
-    values = []
+    values: list[Any] = []
     for formula, side in zip((constraint.smaller, constraint.larger), sides):
         terms = [term for term in _addends(formula.root) if term != Node("number", 0.0)]
         values += [side] if len(terms) == 1 else map(scope.evaluate_items, terms)

@@ -157,6 +157,6 @@ def _tried(function: ArrayFunction, cube: Cube) -> ArrayFunction:
                 return function
     if not errors:
         raise InputError(f"{function.what} has no value at any design that was tried. Return inf at such a design.")
-    error, design = errors[0]
+    first, design = errors[0]
     is_alike_everywhere = len({str(error) for error, _ in errors}) == 1
-    raise error if is_alike_everywhere else at_design(error, {"x": design.tolist()})
+    raise first if is_alike_everywhere else at_design(first, {"x": design.tolist()})

@@ -42,6 +42,7 @@ def benchmark_files(
         record=record,
         seed=seed,
     )
+    files |= {f"study/{name}": text.encode() for name, text in record.files.items()}
     summary = as_json(benchmark_summary(benchmark, record, seed))
     files[PAPER] = document(sections, labels, title, _protocol(benchmark), record, seed).encode()
     return files | {PAGE: page.encode(), "summary.json": summary.encode(), "runs.csv": _runs(benchmark).csv_file()}

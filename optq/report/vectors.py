@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -36,7 +37,7 @@ def swept_vector_figures(sweep: Sweep) -> Iterator[tuple[str, str, Figure]]:
         drawing, axes = _axes(name, profiles[0])
         for number, (position, items) in enumerate(zip(shown, profiles)):
             where = ", ".join(f"{labels().short(key)} = {cell(x)}" for key, x in zip(sweep.axes, points[position]))
-            style = series(number) | {"markevery": max(1, len(items) // MARKS)}
+            style: dict[str, Any] = series(number) | {"markevery": max(1, len(items) // MARKS)}
             axes.plot(np.arange(len(items)) + 1, items, label=label(where), **style)
         legend(axes)
         yield f"sweep_vector_{stem}", f"The best vector at {len(shown)} of the sweep's {len(points):,} points.", drawing

@@ -26,6 +26,7 @@ from optq.study.provenance import record_of, with_optimizers
 from optq.study.resume import all_runs, stored_runs
 from optq.study.store import RunStore, fingerprint
 from optq.study.study import Study, load_study
+from optq.table import file_names
 from optq.workers import Workers
 
 SUITE = "suite"
@@ -124,7 +125,7 @@ def record_of_all(members: Mapping[str, BenchmarkStudy]) -> Record:
             continue
         for file, text in record.files.items():
             is_taken = files.get(file, text) != text
-            files[f"{file} (of {name})" if is_taken else file] = text
+            files[f"{file_names([name])[0]}/{file}" if is_taken else file] = text
     return dataclasses.replace(record, files=with_optimizers(files, members[name].compare_plan.files()))
 
 
