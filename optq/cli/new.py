@@ -18,7 +18,7 @@ def new(name: str, origin: str | None, optimizer: bool) -> None:
         raise InputError("cannot go with --optimizer. Keep one.", "--from")
     if optimizer:
         file, kind = new_optimizer(name)
-        command = as_typed("optq", "compare", "suite", "--optimizer", f"{file}:{kind}", "--optimizer", "pso")
+        command = as_typed("optq", "compare", "classic", "--optimizer", f"{file}:{kind}", "--optimizer", "pso")
         show(f"Wrote {file}. Next: {command}")
         return
     files = new_study(name, origin)

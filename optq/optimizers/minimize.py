@@ -14,6 +14,7 @@ from optq.errors import InfeasibleError, Mistakes, OptqError, notice
 from optq.model import Model
 from optq.optimizers.advice import advice
 from optq.optimizers.auto import Auto
+from optq.optimizers.bounds import at_bounds, cautions_of
 from optq.optimizers.idle import idle_variables, ignored_parameters
 from optq.optimizers.noise import noise_of
 from optq.optimizers.objective import UNSTABLE, VIOLATED, ProblemObjective
@@ -22,7 +23,6 @@ from optq.optimizers.registry import Evaluations, find_optimizer
 from optq.optimizers.runs import objective_for, records, search
 from optq.optimizers.simulated.objective import SimulatedObjective
 from optq.optimizers.simulated.search import NeedsSimulation, choose, standings, watch_for_refusals
-from optq.optimizers.stages.optimality import is_switch
 from optq.parameters import read_arguments
 from optq.policy.actions import by_state
 from optq.problem.posed import pinned, read_values, with_sampling
@@ -33,7 +33,6 @@ from optq.results import cautions
 from optq.results.design import Design
 from optq.results.evidence import Evidence
 from optq.results.goal import Goal
-from optq.results.items import declared_name
 from optq.results.optimum import Result
 from optq.sampling import NUMERICAL, Seed
 from optq.sharing import sharing
@@ -45,7 +44,6 @@ DEFAULT_SIMULATIONS, AUTO_SIMULATIONS = 600, 5_000  # the same two, for a simula
 QUICK_STARTS = 4  # for analyses that optimize many times
 SAME_COST = 1e-6  # the share of the terms by which the search's cost and a fresh solve may differ
 ROUNDING = 1e-12  # and by how much, where the terms are 0
-ON_BOUND = 1e-6  # of the bound's own size
 OF_A_FUNCTION = ("integer", "constraints", "vectorized", "optimum", "args")
 NAN_REMEDY = "Look for a division by 0, or a log or root of a negative number."
 
@@ -137,7 +135,7 @@ def _best_by_simulation(problem: Problem, label: str, algorithm: Any, budget: in
         wait.doing, wait.detail = "choosing among the finalists", ""
         design, why_infeasible, selection, current = choose(problem, objective, _has_today(problem))
     run = records(objective, label, algorithm, [1], 0.0)[0]
-    bounds = _at_bounds(problem, problem.definition.design_of(design.variables))
+    bounds = at_bounds(problem, problem.definition.design_of(design.variables))
     surprises = cautions.passed_over(run, goal)
     for surprise in surprises:
         notice(surprise)
@@ -147,7 +145,7 @@ def _best_by_simulation(problem: Problem, label: str, algorithm: Any, budget: in
         seed=seed,
         evaluations=run.evaluations,
         at_bounds=list(bounds),
-        warnings=[*_on_bounds(problem, bounds), *surprises],
+        warnings=[*cautions_of(problem, bounds), *surprises],
         evidence=None,
         current=current,
         # The search's own costs are too low, so the curve is moved to end at the fresh one.
@@ -237,8 +235,8 @@ def best_of(problem: Problem, label: str, algorithm: Any, budget: int, seed: int
         if not why_infeasible and not problem.definition.is_plain:  # whose every call is counted
             idle = idle_variables(objective)
             ignored = ignored_parameters(objective, idle)
-        bounds = {name: kind for name, kind in _at_bounds(problem, best).items() if name not in idle}
-    on_bounds = _on_bounds(problem, bounds)
+        bounds = {name: kind for name, kind in at_bounds(problem, best).items() if name not in idle}
+    on_bounds = cautions_of(problem, bounds)
     surprises = of_rounding + cautions.passed_over(run, goal) + [cautions.idle(name, goal) for name in idle]
     surprises += map(cautions.ignored, ignored)
     if problem.definition.is_plain and design.feasible:
@@ -331,36 +329,6 @@ def _as_searched(design: Design, cost: float, optimum: float | None) -> tuple[De
 
 def _without_nan(numbers: dict[str, float]) -> dict[str, float]:
     return {name: float(value) for name, value in numbers.items() if not math.isnan(value)}
-
-
-def _on_bounds(problem: Problem, bounds: Mapping[str, str]) -> list[str]:
-    """A sentence for each variable that is on a bound. The items of a vector share one."""
-    groups: dict[tuple[str, str], list[str]] = {}
-    for name, kind in bounds.items():
-        groups.setdefault((declared_name(name), kind), []).append(name)
-    return [
-        cautions.on_bound(names[0], kind, _bound(problem, names[0], kind))
-        if len(names) == 1
-        else cautions.items_on_bound(vector, kind, len(names))
-        for (vector, kind), names in groups.items()
-    ]
-
-
-def _bound(problem: Problem, name: str, kind: str) -> float:
-    low, high = problem.definition.variables[name].bounds
-    return low if kind == "min" else high
-
-
-def _at_bounds(problem: Problem, design: np.ndarray) -> dict[str, str]:
-    """Whether it is the min or the max, for each variable that is on one."""
-    cube, found = problem.cube, {}
-    for column, name, variable in zip(cube.columns, cube.names, cube.variables):
-        low, high = variable.bounds
-        for kind, bound in (("min", low), ("max", high)):
-            size = min(abs(bound) or 1e-3, high - low, 0.1 / ON_BOUND)  # the last keeps large integers apart
-            if not (variable.choices or is_switch(variable)) and abs(design[column] - bound) <= ON_BOUND * size:
-                found[name] = kind
-    return found
 
 
 def _has_today(problem: Problem) -> bool:

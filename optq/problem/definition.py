@@ -10,16 +10,16 @@ import numpy as np
 
 from optq import limits
 from optq.constructors import class_attributes, computed_from, in_use
-from optq.errors import InputError, Mistakes, at_key, shown, suggest
+from optq.errors import InputError, Mistakes, shown, suggest
 from optq.markov.scheduled import require_schedulable
 from optq.model import Model, parameters_of
 from optq.parameters import Kind, read_number
-from optq.problem.formula import Formula, Node, is_name, parse, parse_inequalities
+from optq.problem.formula import Formula, is_name, parse, parse_inequalities
 from optq.problem.functions import OF_LISTS, OF_ONE_NUMBER
 from optq.problem.inputs import InputParser, Schedule, in_order, names_in, schedules_in
 from optq.problem.plain_function import FunctionModel
 from optq.problem.variables import Variable
-from optq.problem.vectors import Vector, declared, read_variable, spread_over
+from optq.problem.vectors import Vector, by_item, by_name, declared, read_variable, size_of
 from optq.records.times import with_fits
 from optq.replications import Replicated
 from optq.results.goal import Goal
@@ -80,7 +80,7 @@ class Definition:
         self.inputs = self._read_inputs(mistakes)
         self._sizes = {name: len(items) for name, items in self.vectors.items()}
         for name, given in self.inputs.items():
-            self._sizes[name] = self._size_of(given.root) if isinstance(given, Formula) else 0
+            self._sizes[name] = size_of(given.root, self._sizes) if isinstance(given, Formula) else 0
         self.scheduled = self._find_scheduled(mistakes)  # the inputs that differ from slot to slot
         self.cost = self._read_cost(mistakes)
         self.constraints = self._read_constraints(mistakes)
@@ -198,23 +198,10 @@ class Definition:
         return np.array([variable.number(values[name]) for name, variable in self.variables.items()])
 
     def by_item(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """With the items of each vector in its place. An item that is given by itself comes before its vector's."""
-        found: dict[str, Any] = {}
-        for name, value in values.items():
-            if name in self.vectors:
-                with at_key(f"variables.{name}"):
-                    items = zip(self.vectors[name], spread_over(value, len(self.vectors[name])))
-                found |= {item: values.get(item, number) for item, number in items}
-            else:
-                found[name] = value
-        return found
+        return by_item(self.vectors, values)
 
     def by_name(self, values: Mapping[str, Any]) -> dict[str, Any]:
-        """With one list in place of the items of a vector, if all are there."""
-        whole = {name: items for name, items in self.vectors.items() if all(item in values for item in items)}
-        vector_of = {item: name for name, items in whole.items() for item in items}
-        names = dict.fromkeys(vector_of.get(name, name) for name in values)
-        return {name: [values[item] for item in whole[name]] if name in whole else values[name] for name in names}
+        return by_name(self.vectors, values)
 
     def slack(self, excess: Sequence[float]) -> dict[str, float]:
         """Each named constraint's room, from the excess of each of its comparisons."""
@@ -356,18 +343,10 @@ class Definition:
                     example = '"availability >= 0.99"'
                     raise InputError(f"is {shown(given)}. Write an inequality in quotes, such as {example}.")
                 for found in parse_inequalities(given, self.spellings):
-                    size = self._size_of(found.smaller.root) or self._size_of(found.larger.root)
+                    size = size_of(found.smaller.root, self._sizes) or size_of(found.larger.root, self._sizes)
                     items = range(size) if size else [None]
                     constraints += [Constraint(name, *found, item) for item in items]
         return constraints
-
-    def _size_of(self, node: Node) -> int:
-        """That of the vector through which a formula goes item by item, or 0 if there is none."""
-        if node.kind == "name" and not node.path:
-            return self._sizes.get(str(node.value), 0)
-        if node.kind == "arithmetic" or (node.kind == "call" and node.value in OF_ONE_NUMBER):
-            return max(map(self._size_of, node.operands))
-        return 0
 
 
 def defaults_of(model: Any, kind: type[Model]) -> dict[str, Any]:

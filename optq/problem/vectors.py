@@ -9,6 +9,8 @@ import numpy as np
 from optq import limits
 from optq.errors import InputError, at_key, shown
 from optq.parameters import Kind, Range
+from optq.problem.formula import Node
+from optq.problem.functions import OF_ONE_NUMBER
 from optq.problem.variables import Variable
 from optq.results.items import declared_name
 
@@ -71,3 +73,33 @@ def declared(variables: Mapping[str, Any]) -> dict[str, Any]:
         else:
             found[vector] = Vector((*found.get(vector, Vector(())).items, variable))
     return found
+
+
+def by_item(vectors: Mapping[str, list[str]], values: Mapping[str, Any]) -> dict[str, Any]:
+    """With the items of each vector in its place. An item that is given by itself comes before its vector's."""
+    found: dict[str, Any] = {}
+    for name, value in values.items():
+        if name in vectors:
+            with at_key(f"variables.{name}"):
+                items = zip(vectors[name], spread_over(value, len(vectors[name])))
+            found |= {item: values.get(item, number) for item, number in items}
+        else:
+            found[name] = value
+    return found
+
+
+def by_name(vectors: Mapping[str, list[str]], values: Mapping[str, Any]) -> dict[str, Any]:
+    """With one list in place of the items of a vector, if all are there."""
+    whole = {name: items for name, items in vectors.items() if all(item in values for item in items)}
+    vector_of = {item: name for name, items in whole.items() for item in items}
+    names = dict.fromkeys(vector_of.get(name, name) for name in values)
+    return {name: [values[item] for item in whole[name]] if name in whole else values[name] for name in names}
+
+
+def size_of(node: Node, sizes: Mapping[str, int]) -> int:
+    """That of the vector through which a formula goes item by item, or 0 if there is none."""
+    if node.kind == "name" and not node.path:
+        return sizes.get(str(node.value), 0)
+    if node.kind == "arithmetic" or (node.kind == "call" and node.value in OF_ONE_NUMBER):
+        return max(size_of(operand, sizes) for operand in node.operands)
+    return 0

@@ -48,6 +48,12 @@ def test_it_is_copied_and_a_change_in_what_it_imports_makes_its_runs_stale(tmp_p
     assert spent(optq.load_study(out / "study/study.toml").run()) == [7, 7]
 
 
+def test_a_comparison_across_studies_keeps_a_copy(tmp_path, command, monkeypatch):
+    monkeypatch.chdir(study_in(tmp_path, '"pso"').parent)
+    command("compare", "study.toml", "--optimizer", "own/mine.py:Darts", "--runs", "2", "--out", "out")
+    assert (tmp_path / "out/study/own/mine.py").read_text() == DARTS
+
+
 def test_workers_get_the_text_that_was_loaded(tmp_path):
     study = optq.load_study(study_in(tmp_path))
     (tmp_path / "own/sizes.py").unlink()
