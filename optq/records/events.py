@@ -190,7 +190,7 @@ def _closed_hours(reader: Reader, moments: np.ndarray) -> list[str]:
     by_night = sum(np.roll(by_hour, -hour) for hour in range(NIGHT_HOURS))
     by_weekday = np.bincount((days % 7).astype(int), minlength=7)
     spans_a_day, spans_a_week = (moments[-1] - moments[0] >= length * SECONDS_IN_A_DAY for length in (1, 7))
-    if spans_a_day and _is_quiet(np.min(by_night), len(moments), NIGHT_HOURS / 24):
+    if spans_a_day and _is_quiet(int(np.min(by_night)), len(moments), NIGHT_HOURS / 24):
         hour = int(np.argmin(by_night))
         when = f"from {hour}:00 to {(hour + NIGHT_HOURS) % 24}:00"
         days = (moments - hour * SECONDS["hours"]) // SECONDS_IN_A_DAY
