@@ -13,14 +13,23 @@ limit to patience this is Erlang's C formula.
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
 import numpy as np
 
 from optq import InputError, Model, NonNegative, Notice, Positive, Range, Stability, Time
-from optq.transforms import batched
+from optq.transforms import batched, quantiles
 
 MEASURES = ("p_wait", "p_abandon", "mean_wait", "service_level", "occupancy")
+SERVED_WITHIN, WAIT_OVER, SOJOURN_OVER = MEASURES.index("service_level"), len(MEASURES), len(MEASURES) + 1
+WAITS = {  # and the row of `_measures` that gives each
+    "p_wait_over": WAIT_OVER,
+    "wait_quantile": WAIT_OVER,
+    "p_sojourn_over": SOJOURN_OVER,
+    "sojourn_quantile": SOJOURN_OVER,
+    "p_served_within": SERVED_WITHIN,
+}
 APPROXIMATION = (
     "This is an approximation: the service time is taken as exponential, with the same mean. The true waits may be "
     "as much as (1 + cv²)/2 times these, and `optq verify` shows how far off they are."
@@ -33,6 +42,8 @@ HALVINGS = 52
 SURVIVAL_LEVELS = 1 / (1 + np.exp([-30, -16, -9, -5, -3, -1.5, 0, 1.5, 3, 5, 9, 16, 30]))
 # and they shrink toward 0, where it may have an infinite slope.
 TOWARD_ZERO = 4.0 ** -np.arange(1, 15)
+# They end at the time that is asked about, and so many mean talks before it, as the chance of still talking falls.
+TALKS_BEFORE = np.array([0, 4, 8, 14, 22, 32, 45])
 
 
 @dataclass(frozen=True)
@@ -52,7 +63,7 @@ class CallCentre(Model):
         load = self.arrival_rate * self.service.mean / self.agents
         return Stability(load, "the work that arrives in a unit of time for each agent")
 
-    def measures(self) -> dict[str, Any]:
+    def measures(self) -> dict[Any, Any]:
         if not (self._is_exact or self.approximate):
             raise InputError(
                 f"The service time is {self.service.dist}, and call_centre is exact only for an "
@@ -63,11 +74,9 @@ class CallCentre(Model):
         if not self._is_exact:
             warnings.warn(APPROXIMATION, Notice, stacklevel=1)
         numbers = (self.arrival_rate, self.agents, self.service.mean, self.answer_within)
-        if self.patience is None:
-            row = batched(_erlang_c, *numbers)
-        else:
-            row = batched(_with_patience, *numbers, self.patience)
-        return {name: row(position) for position, name in enumerate(MEASURES)}
+        row = batched(_measures, *numbers, self.patience)
+        waits = {(name,): partial(self._of_wait, name) for name in WAITS}
+        return {name: row(position) for position, name in enumerate(MEASURES)} | waits
 
     def simulate(self, rng: np.random.Generator, events: int) -> dict[str, tuple[float, float]]:
         from optq.models.call_centre_simulation import simulate_calls
@@ -78,9 +87,33 @@ class CallCentre(Model):
         if not self._is_exact:
             yield APPROXIMATION
 
+    def _of_wait(self, name: str, argument: Any) -> Any:
+        numbers = (self.arrival_rate, self.agents, self.service.mean, 1.0 * argument, self.patience)
+        if name.endswith("quantile"):
+            return batched(partial(_quantile, WAITS[name]), *numbers)(0)
+        return batched(_measures, *numbers)(WAITS[name])
+
     @property
     def _is_exact(self) -> bool:
         return self.service.dist == "exponential"
+
+
+def _measures(arrival_rate: Any, agents: int, talk: Any, time: Any, patience: Time | None) -> np.ndarray:
+    """The MEASURES with `time` as `answer_within`, and then the chances that a wait and a sojourn are longer."""
+    if patience is None:
+        return _erlang_c(arrival_rate, agents, talk, time)
+    return _with_patience(arrival_rate, agents, talk, time, patience)
+
+
+def _quantile(row: int, arrival_rate: Any, agents: int, talk: Any, share: Any, patience: Time | None) -> np.ndarray:
+    def survival(times: np.ndarray, designs: np.ndarray) -> np.ndarray:
+        every_time = np.zeros(len(share))
+        every_time[designs] = times
+        return _measures(arrival_rate, agents, talk, every_time, patience)[row, designs]
+
+    at_zero = _measures(arrival_rate, agents, talk, np.zeros(len(share)), patience)
+    mean = at_zero[MEASURES.index("mean_wait")] + (talk if row == SOJOURN_OVER else 0)
+    return quantiles(survival, share, at_zero[row], mean)
 
 
 def _log_weight_of_no_wait(agents: int, load: np.ndarray) -> np.ndarray:
@@ -97,11 +130,16 @@ def _log_weight_of_no_wait(agents: int, load: np.ndarray) -> np.ndarray:
 
 
 def _erlang_c(arrival_rate: Any, agents: int, talk: Any, answer_within: Any) -> np.ndarray:
+    from scipy.special import exprel
+
     load = arrival_rate * talk
     spare = np.maximum(agents - load, 0)
     p_wait = load / (load + spare * np.exp(_log_weight_of_no_wait(agents, load)))
     late = np.where(p_wait > 0, p_wait * np.exp(-spare / talk * answer_within), 0)
-    return np.array([p_wait, np.zeros_like(load), p_wait * talk / spare, 1 - late, load / agents])
+    # A sojourn is a talk, after a wait that is exponential if there is one.
+    talks = answer_within / talk
+    present = np.exp(-talks) + p_wait * talks * np.exp(-np.minimum(spare, 1) * talks) * exprel(-abs(spare - 1) * talks)
+    return np.array([p_wait, np.zeros_like(load), p_wait * talk / spare, 1 - late, load / agents, late, present])
 
 
 def _with_patience(arrival_rate: Any, agents: int, talk: Any, answer_within: Any, patience: Time) -> np.ndarray:
@@ -120,7 +158,7 @@ def _with_patience(arrival_rate: Any, agents: int, talk: Any, answer_within: Any
     (end,) = _last_where(lambda wait: exponent(wait) > height - NEGLIGIBLE, peak[None], far)
     (start,) = _last_where(lambda wait: exponent(wait) < height - NEGLIGIBLE, 0 * peak[None], peak)
     sides = [np.linspace(start, peak, PANELS_PER_SIDE + 1), np.linspace(peak, end, PANELS_PER_SIDE + 1)]
-    edges = np.vstack([*sides, *corners, np.outer(TOWARD_ZERO, end), answer_within])
+    edges = np.vstack([*sides, *corners, np.outer(TOWARD_ZERO, end), answer_within - np.outer(TALKS_BEFORE, talk)])
     wait, weight = _gauss_legendre(np.sort(np.clip(edges, start, end), axis=0))
 
     stays, waited = patience.survival(wait), patience.mean_until(wait)
@@ -135,7 +173,12 @@ def _with_patience(arrival_rate: Any, agents: int, talk: Any, answer_within: Any
     answered = no_wait / total + mean(stays)
     service_level = no_wait / total + mean(stays * (wait <= answer_within))
     p_wait = mean(1.0) * patience.survival(0 * far)
-    return np.array([p_wait, mean(1 - stays), mean(waited), service_level, answered * arrival_rate / capacity])
+    late = mean(wait > answer_within) * patience.survival(answer_within)
+    talk = agents / capacity
+    talking = np.where(wait <= answer_within, stays * np.exp(-abs(answer_within - wait) / talk), 0)
+    present = late + mean(talking) + no_wait / total * np.exp(-answer_within / talk)
+    occupancy = answered * arrival_rate / capacity
+    return np.array([p_wait, mean(1 - stays), mean(waited), service_level, occupancy, late, present])
 
 
 def _last_where(holds: Callable[[np.ndarray], np.ndarray], low: np.ndarray, high: np.ndarray) -> np.ndarray:

@@ -8,6 +8,26 @@ import numpy as np
 
 SLOWER = 30  # a caller here takes about as long as this many jumps of a Markov chain
 WARM_UP = 0.1  # the share of the callers who only fill the empty centre
+KEPT_CALLERS = 100_000  # of a replication, for the distribution of their waits
+
+
+class Calls(dict[Any, tuple[float, float]]):
+    """The measures, and each function of a wait as it is asked for."""
+
+    def __init__(self, means: dict[str, Any], waits: np.ndarray, sojourns: np.ndarray, answered: np.ndarray) -> None:
+        super().__init__(means)
+        self._waits, self._sojourns, self._answered = waits, sojourns, answered
+
+    def __contains__(self, key: object) -> bool:
+        return isinstance(key, tuple) or super().__contains__(key)
+
+    def __missing__(self, key: tuple[str, float]) -> tuple[float, float]:
+        function, argument = key
+        times = self._sojourns if "sojourn" in function else self._waits
+        if function.endswith("quantile"):
+            return np.quantile(times, argument), 1
+        counted = self._answered & (times <= argument) if function == "p_served_within" else times > argument
+        return counted.sum(), len(times)
 
 
 def simulate_calls(model: Any, rng: np.random.Generator, events: int) -> dict[str, tuple[float, float]]:
@@ -25,10 +45,12 @@ def simulate_calls(model: Any, rng: np.random.Generator, events: int) -> dict[st
     first = int(WARM_UP * callers)
     offered, patience, talks = np.array(offers[first:]), patience[first:], talks[first:]
     answered, waits, counted = offered <= patience, np.minimum(offered, patience), len(offered)
-    return {
+    sojourns = waits + answered * talks
+    means = {
         "p_wait": ((waits > 0).sum(), counted),
         "p_abandon": ((~answered).sum(), counted),
         "mean_wait": (waits.sum(), counted),
         "service_level": ((answered & (waits <= model.answer_within)).sum(), counted),
         "occupancy": (talks[answered].sum(), model.agents * (arrivals[-1] - arrivals[first - 1])),
     }
+    return Calls(means, *(column[:KEPT_CALLERS].copy() for column in (waits, sojourns, answered)))

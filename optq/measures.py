@@ -12,6 +12,7 @@ import numpy as np
 from optq.answer import WORST_ERROR, Answer, Kind
 from optq.errors import InputError, shown, suggest
 from optq.tracing.symbol import Number, Symbol
+from optq.waits import as_key
 
 # A measure's name, or (name, n) for one of a numbered family such as p_failed(3).
 Key = str | tuple[str, int]
@@ -126,7 +127,7 @@ class Measures(Mapping[str, Number]):
         return cls(names, compute, families, answer)
 
     def answer(self, key: Key) -> Answer:
-        return self._answer(key) if self._answer else Answer(self[key])
+        return self._answer(self._read(key)) if self._answer else Answer(self[key])
 
     @property
     def method(self) -> Method | None:
@@ -152,9 +153,14 @@ class Measures(Mapping[str, Number]):
         return self[family, number]
 
     def __contains__(self, key: object) -> bool:
-        return key[0] in self.families if isinstance(key, tuple) else key in self.names
+        known = self._read(key)
+        return known[0] in self.families if isinstance(known, tuple) else known in self.names
+
+    def _read(self, key: Any) -> Key:
+        return key if key in self.names else as_key(key)
 
     def __getitem__(self, key: Key) -> Number:
+        key = self._read(key)
         if key not in self._known:
             if key not in self:
                 name = key if isinstance(key, str) else key[0]

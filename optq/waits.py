@@ -1,5 +1,6 @@
 """The five functions of a wait, as keys of measures. Each is about the customers who join, in the long run."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -59,3 +60,9 @@ class Wait(tuple[str, Number]):
 
     def __str__(self) -> str:
         return f"{self.function}({'…' if type(self.argument) is Symbol else format(self.argument, '.10g')})"
+
+
+def as_key(name: Any) -> Any:
+    """A wait, if a measure's name is one as a formula writes it, such as "p_wait_over(0.5)". Otherwise the name."""
+    call = re.fullmatch(r"(\w+)\(\s*(\d+\.?\d*(?:e[-+]?\d+)?|\.\d+)\s*\)", name) if isinstance(name, str) else None
+    return Wait(call[1], float(call[2])) if call and call[1] in WAITS else name

@@ -35,7 +35,7 @@ from optq.problem.schedules import ScheduledInputs
 from optq.sampling import NUMERICAL, Sampling
 from optq.tracing.cancellation import kept_linear
 from optq.tracing.symbol import Number, Symbol, graph_of, holds
-from optq.waits import WAITS, Wait
+from optq.waits import ARGUMENTS, WAITS, Wait
 
 
 class When(NamedTuple):
@@ -227,6 +227,8 @@ class Scope:
 
     def _unknown(self, name: str, when: When) -> InputError:
         measures = self.view(when)
+        if name in WAITS:
+            return InputError(f"'{name}' needs an argument. Write {name}({ARGUMENTS[name]}).")
         if name == "reliability" and "mttf" in measures:
             return InputError("'reliability' needs a time. Write reliability(100).")
         if when.slot is not None and name in self.view(STEADY):
@@ -411,6 +413,8 @@ class Names(Mapping[str, Any]):
         self._scope = scope
 
     def __getitem__(self, name: str) -> Any:
+        if name in WAITS and name in self._scope.view(STEADY).families:
+            return lambda argument: self._scope._measure(Wait(name, argument), self._scope.when)
         value = self._scope.lookup(name)
         return np.array(value) if name in self._scope.definition.vectors else value
 

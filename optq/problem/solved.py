@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 
 from optq.answer import Answer, Kind
-from optq.errors import AccuracyError, UnstableError, notice
+from optq.errors import AccuracyError, UnstableError, notice, without_notices
 from optq.model import require_stable
 from optq.problem.assessment import answers_of, assess, terms_of
 from optq.problem.definition import Definition
 from optq.problem.scope import Scope
+from optq.problem.wait_curves import wait_curves
 from optq.results.design import Design, of_constraint, of_term
 from optq.sampling import Sampling
 from optq.sharing import sharing
 from optq.solved import all_numbers, tell_of_approximation
+
+EFFORT_OF_A_FIGURE = 10
 
 
 @sharing()
@@ -48,7 +51,15 @@ def design_in(scope: Scope, values: dict[str, Any]) -> Design:
         defaults=definition.left_at_default(),
         method=str(method or ""),
         intervals=_intervals(scope, list(found.terms), list(measures)) if is_simulated else {},
+        waits=_wait_curves(scope, values, is_simulated),
     )
+
+
+def _wait_curves(scope: Scope, values: dict[str, Any], is_simulated: bool) -> dict[str, Any]:
+    with without_notices():
+        if not is_simulated:
+            return wait_curves(scope, scope)
+        return wait_curves(scope, Scope(scope.definition, values, sampling=Sampling(effort=EFFORT_OF_A_FIGURE)))
 
 
 def _all_measures(scope: Scope, has_terms: bool) -> dict[str, Any]:

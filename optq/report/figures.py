@@ -25,6 +25,7 @@ from optq.report.style import COLOURS, figure, label, labels, named, series, sty
 from optq.report.surfaces import contour_maps, surface
 from optq.report.uncertainty_plot import uncertainty_figures
 from optq.report.vectors import swept_vector_figures, vector_figures
+from optq.report.wait_plots import wait_figures
 from optq.results.benchmark import Benchmark
 from optq.results.best_policy import BestPolicy
 from optq.results.comparison import Comparison
@@ -123,6 +124,7 @@ def surface_figures(sweep: Sweep, best: Design) -> Captioned:
 
 
 def design_figures(design: Design) -> Captioned:
+    yield from wait_figures(design)
     yield from vector_figures(design)
     if len(design.terms) < 2:
         return

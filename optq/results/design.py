@@ -43,6 +43,7 @@ class Design(Presented):
     defaults: dict[str, Any] = dataclasses.field(default_factory=dict, kw_only=True)  # the parameters that nothing set
     method: str = dataclasses.field(default="", kw_only=True)  # how it was solved, where optq had a choice
     intervals: dict[str, tuple[float, float]] = dataclasses.field(default_factory=dict, kw_only=True)
+    waits: dict[str, Any] = dataclasses.field(default_factory=dict, kw_only=True)  # the curves for their figures
 
     @property
     def profit(self) -> float:

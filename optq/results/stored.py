@@ -62,6 +62,7 @@ def public(result: Any) -> Any:
         return None
     fields = {field.name: getattr(result, field.name) for field in dataclasses.fields(result)}
     fields.pop("improvements", None)
+    fields.pop("waits", None)
     if fields.pop("goal", Goal.COST) is Goal.PROFIT:
         fields = _as_profit(fields)
     return plain(fields)

@@ -105,3 +105,35 @@ def test_what_it_cannot_solve_exactly():
         CallCentre(service=service).solve()
     with pytest.warns(optq.Notice, match="approximation"):
         assert CallCentre(service=service, approximate=True).solve() == pytest.approx(CallCentre().solve())
+
+
+WAITS = ["p_wait_over(0.4)", "wait_quantile(0.9)", "p_sojourn_over(5)", "sojourn_quantile(0.9)", "p_served_within(0.4)"]
+
+
+@pytest.mark.parametrize(("agents", "impatience"), [(7, 0), (9, 0), (5, 0.3), (1, 0.01)])
+def test_its_waits_are_those_of_the_markov_chain(agents, impatience):
+    class Chain(optq.MarkovModel):
+        def start(self):
+            return 0
+
+        def level(self, n):
+            return n
+
+        def transitions(self, n):
+            yield n + 1, 2.0
+            yield n - 1, min(n, agents) / 3
+            yield n - 1, optq.Abandon(max(n - agents, 0) * impatience)
+
+        def waiting_line(self, n):
+            return max(n - agents, 0), min(n, agents)
+
+    patience = {"dist": "exponential", "rate": impatience} if impatience else None
+    found = CallCentre(agents=agents, patience=patience).solve(measures=WAITS)
+    assert found == pytest.approx(Chain().solve(measures=WAITS), rel=1e-8, abs=1e-18)
+
+
+def test_its_waits_with_a_fixed_patience():
+    centre = CallCentre(agents=5, patience={"dist": "deterministic", "mean": 1.5})
+    assert centre.solve(measures=["wait_quantile(0.95)"])["wait_quantile(0.95)"] == pytest.approx(1.5, rel=1e-9)
+    found = optq.verify(optq.Problem(centre, {}, " + ".join(WAITS)), effort=0.05)
+    assert all(found.measures[name]["agrees"] for name in WAITS)

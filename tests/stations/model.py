@@ -62,6 +62,9 @@ class StationModel(optq.MarkovModel):
             if state.stopped:
                 yield from self.after("stop", state._replace(stopped=False))
 
+    def waiting_line(self, state):
+        return self.waiting(state), self.at_servers(state)
+
     def rewards(self, state):
         return {
             "present": state.present,
@@ -104,7 +107,8 @@ class StationModel(optq.MarkovModel):
         if copies and name in self.times:
             yield target, optq.Clock(name, self.times[name], copies=copies, speed=0 if is_paused else 1)
         elif copies and not is_paused:
-            yield target, copies * self.rates[name]
+            rate = copies * self.rates[name]
+            yield target, optq.Abandon(rate) if name == "patience" else rate
 
     def leaves_when_empty(self):
         return bool(self.station.vacations or self.station.threshold)

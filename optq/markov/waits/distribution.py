@@ -22,7 +22,7 @@ from optq.markov.solvers.steady.long_run import long_run
 from optq.markov.solvers.transient.over_time import transient
 from optq.markov.states.chain import Chain, Terms, Weights
 from optq.markov.waits.chain import DONE_AT, FIRST_PENDING, TaggedChain
-from optq.markov.waits.line import Line
+from optq.markov.waits.line import GUESSED_WHO_LEAVES, Line
 from optq.markov.waits.lumping import Lumping, TooManyTagged
 from optq.markov.waits.tagged import Customer
 from optq.tracing.symbol import Batch, deferred, graph_of
@@ -52,10 +52,7 @@ class Waits:
 
     def answer(self, wait: Wait) -> Answer:
         if wait.is_sojourn and self._line.guesses_who_leaves:
-            notice(
-                "A clock ends the service of one among several, and optq cannot tell whose, so it picks one at random. "
-                "The mean sojourn is right, but its spread may not be. Give one clock a copy for each in service."
-            )
+            notice(GUESSED_WHO_LEAVES)
         time, inputs = self._time(wait.is_sojourn), [*self._inputs, wait.argument]
         if graph_of(inputs):
             return Answer(deferred(inputs, lambda _: time.solver(wait))(wait.function))

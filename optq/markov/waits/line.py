@@ -1,14 +1,20 @@
 """Reads what each transition does to a model's waiting line, and refuses a line that contradicts the transitions."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from optq.errors import InputError, shown
 from optq.markov.process.base import Age, Event, Occupancy, Process
+from optq.markov.process.clock import Clock, Restart
 from optq.markov.states.chain import Terms
 from optq.markov.states.explore import DRAW
+
+GUESSED_WHO_LEAVES = (
+    "A clock ends the service of one among several, and optq cannot tell whose, so it picks one at random. The mean "
+    "sojourn is right, but its spread may not be. Give one clock a copy for each in service."
+)
 
 
 class Step(NamedTuple):
@@ -86,6 +92,22 @@ class Line:
 def departures(step: Step) -> int:
     """How many leave from service."""
     return 0 if step.event.gives_up else max(-step.rise, 0)
+
+
+def abandon_shares(process: Process, state: Any) -> dict[Any, float]:
+    """The share of the plain rate to each next state that is an `Abandon`. It checks the transitions of clocks too."""
+    before = process.waiting_line(state)
+    given_up: dict[Any, float] = defaultdict(float)
+    total: dict[Any, float] = defaultdict(float)
+    for event in process.events(state):
+        wait = event.rate
+        if type(wait) is Clock and not (wait.speed > 0 and wait.chance > 0):
+            continue
+        checked_rise(state, event, before, process.waiting_line(event.target))
+        if type(wait) not in (Clock, Restart):
+            total[event.target] += wait
+            given_up[event.target] += wait * event.gives_up
+    return {target: given_up[target] / rate for target, rate in total.items()}
 
 
 def checked_rise(state: Any, event: Event, before: Occupancy, after: Occupancy) -> int:

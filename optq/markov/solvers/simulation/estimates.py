@@ -14,8 +14,10 @@ from optq.markov.process.clock import frequency_of
 from optq.markov.protocols import MTTF, RELIABILITY, UNRELIABILITY, Question
 from optq.markov.solvers.simulation.paths import SamplePaths, Snapshot
 from optq.markov.solvers.simulation.tables import IS_UP, LEVEL
+from optq.markov.solvers.simulation.waits import counted, times_by_path
 from optq.sampling import half_width
 from optq.tracing.cancellation import Combination
+from optq.waits import Wait
 
 WARM_UP = 1 / 8
 TREND = 4.0  # a t-statistic above this is a trend
@@ -59,6 +61,7 @@ class Estimates:
     ) -> None:
         self._tables, self._question, self._is_about_failure = paths.tables, question, is_about_failure
         self._is_average = question.average and question.time > 0
+        self._customers = paths.customers
         self.last = last = snapshots[-1]
         self.events = int(last.events.sum())
 
@@ -71,6 +74,8 @@ class Estimates:
 
     def ratio(self, key: Any) -> Ratio:
         last = self.last
+        if isinstance(key, Wait):
+            return Ratio(*counted(self.times(key, self._warm, last), key))
         if isinstance(key, Combination):
             bottom = self.ratio(LEVEL).bottom
             return Ratio(key.earned(lambda named: self.ratio(named).top / np.maximum(bottom, 1)) * bottom, bottom)
@@ -86,6 +91,11 @@ class Estimates:
         if self._is_average:
             return Ratio(self._total(key, last) / self._question.time, last.ended)
         return Ratio(self._column(last.at_end, key), last.ended)
+
+    def times(self, wait: Wait, start: Snapshot | None = None, end: Snapshot | None = None) -> list[np.ndarray]:
+        """Of those who left each path, by default after the warm-up."""
+        assert self._customers
+        return times_by_path(self._customers.stages[(start or self._warm).stages : (end or self.last).stages], wait)
 
     def trend(self, key: Any) -> Trend:
         """In the steady state, after the warm-up."""
@@ -126,6 +136,12 @@ class Estimates:
         return min(RULE_OF_THREE * EPISODE * gaps.max(initial=0.0) / (last.time - self._warm.time).sum(), 1.0)
 
     def _mean(self, key: Any, start: Snapshot, end: Snapshot) -> np.ndarray:
+        if isinstance(key, Wait) and key.is_quantile:
+            return np.array(
+                [np.quantile(one, key.argument) if len(one) else np.nan for one in self.times(key, start, end)]
+            )
+        if isinstance(key, Wait):
+            return np.divide(*counted(self.times(key, start, end), key))
         if isinstance(key, Combination):
             return key.earned(lambda named: self._mean(named, start, end))
         return (self._total(key, end) - self._total(key, start)) / (end.time - start.time)

@@ -17,6 +17,7 @@ import numpy as np
 from optq.tracing.lanes import kernel
 
 DRAW, NO_STREAM, UNKNOWN = 0, -1, -1  # state 0 is the draw of the first state, and takes no time
+NO_COPY = -1.0
 # How a stream's time is sampled.
 RATE, EXPONENTIAL, FIXED, BY_QUANTILES, BY_PHASES, MARKOVIAN = range(6)
 OCTAVES, KNOTS = 36, 128  # a table of quantiles has so many halvings of each tail's chance, with so many knots in each
@@ -78,14 +79,28 @@ class Paths(NamedTuple):
     choice_bits: np.ndarray
 
 
+class Log(NamedTuple):
+    """What it takes to follow customers. An event is a row of seven numbers: its time, its number, its outcome and its
+    stream; and for a clock the number of copies, and the events at which the one that rang and the oldest began."""
+
+    length: np.ndarray
+    events: np.ndarray
+    started: np.ndarray  # the event at which each copy in `Paths.remaining` began
+
+    @classmethod
+    def empty(cls, paths: int, events: int) -> "Log":
+        return cls(np.zeros(paths, np.int64), np.empty((paths, events, 7)), np.zeros((paths, 0, 0)))
+
+
 @kernel
 def advance(
     tables: Tables, streams: Streams, paths: Paths, chosen: np.ndarray, limits: np.ndarray, most: int,
-    horizon: float, ends_at_failure: bool,
+    horizon: float, ends_at_failure: bool, log: Log | None,
 ) -> None:  # fmt: skip
     """Runs the `chosen` paths until each has made its limit of events, or has come to a state that is not tabulated.
 
     With a finite horizon, a path goes on to the end of its replication. None makes over `most` events in one call.
+    Without a `log`, Numba compiles none of the code for it.
     """
     states, way_stream, way_copies, way_speed, way_outcomes = tables[:5]
     outcome_target, outcome_restarts, outcome_bound, reward_column, reward_value = tables[5:]
@@ -129,6 +144,8 @@ def advance(
                     count -= 1
                     for copy in range(int(_uniform(choice_bits[stream]) * (count + 1)), count):
                         remaining[stream, copy] = remaining[stream, copy + 1]
+                        if log is not None:
+                            log.started[path, stream, copy] = log.started[path, stream, copy + 1]
                 while count < copies:
                     time_bits[stream] += GOLDEN
                     bits, how = time_bits[stream], sampler[stream]
@@ -146,8 +163,12 @@ def advance(
                     place = count
                     while place > 0 and remaining[stream, place - 1] < sample:
                         remaining[stream, place] = remaining[stream, place - 1]
+                        if log is not None:
+                            log.started[path, stream, place] = log.started[path, stream, place - 1]
                         place -= 1
                     remaining[stream, place] = sample
+                    if log is not None:
+                        log.started[path, stream, place] = events
                     count += 1
                 running[stream] = count
                 if way_speed[way] > 0:
@@ -186,12 +207,26 @@ def advance(
             if way_outcomes[winner + 1] > outcome + 1:
                 choice_bits[stream] += GOLDEN
                 outcome = _pick(outcome_bound, outcome, way_outcomes[winner + 1], _uniform(choice_bits[stream]))
+            if log is not None:
+                copies = way_copies[winner] if sampler[stream] > EXPONENTIAL else 0  # others have no memory
+                _record(log, path, total_time, events - 1, outcome, stream, copies)
             if outcome_restarts[outcome] != NO_STREAM:
                 running[outcome_restarts[outcome]] = 0
             state = outcome_target[outcome]
         counts[STATE], counts[EVENTS], counts[STARTED_AT], counts[HAS_FAILED] = state, events, started_at, has_failed
         paths.times[path, TOTAL_TIME], paths.times[path, ELAPSED] = total_time, elapsed
         paths.times[path, BEFORE_FAILURE] = before_failure
+
+
+@kernel
+def _record(log: Log, path: int, time: float, number: int, outcome: int, stream: int, copies: int) -> None:
+    started = oldest = log.started[path, stream, copies - 1] if copies else NO_COPY
+    for copy in range(copies):
+        oldest = min(oldest, log.started[path, stream, copy])
+    row = (time, float(number), float(outcome), float(stream), float(copies), started, oldest)
+    for column in range(len(row)):
+        log.events[path, log.length[path], column] = row[column]
+    log.length[path] += 1
 
 
 @kernel

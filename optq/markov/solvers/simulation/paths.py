@@ -8,6 +8,7 @@ import numpy as np
 
 from optq.markov.process.base import Process
 from optq.markov.solvers.simulation import kernel, streams
+from optq.markov.solvers.simulation.customers import LOGGED_EVENTS, Customers
 from optq.markov.solvers.simulation.kernel import Paths, advance
 from optq.markov.solvers.simulation.tables import StateTables
 from optq.progress import waiting
@@ -33,17 +34,28 @@ class Snapshot(NamedTuple):
     ended: np.ndarray  # replications
     survived: np.ndarray  # those of them in which no state was down
     started_at: np.ndarray  # the event at which the present replication began
+    stages: int = 0  # of `Customers`, if they are followed
 
 
 class SamplePaths:
     """A replication ends at the `horizon`, in an absorbing state, or if so asked at the first failure."""
 
-    def __init__(self, process: Process, seed: int, horizon: float = math.inf, ends_at_failure: bool = False) -> None:
-        self.tables = StateTables(process, counts_steps=process.in_steps and horizon < math.inf)
+    def __init__(
+        self,
+        process: Process,
+        seed: int,
+        horizon: float = math.inf,
+        ends_at_failure: bool = False,
+        follows_customers: bool = False,
+    ) -> None:
+        self.tables = StateTables(
+            process, counts_steps=process.in_steps and horizon < math.inf, has_line=follows_customers
+        )
         self._horizon, self._ends_at_failure = float(horizon), ends_at_failure
         self._changes = -1
         self._streams = streams.packed([])
         self._paths = _new_paths(np.array([streams.key_of((seed, path)) for path in range(PATHS)], np.uint64), 0, 0, 1)
+        self.customers = Customers(self._paths.key) if follows_customers else None
 
     @property
     def events(self) -> int:
@@ -57,7 +69,7 @@ class SamplePaths:
     def run_to(self, events: float, most_work: float = math.inf) -> bool:
         """Until the paths have made about so many events each. False if the work ran out first."""
         targets = np.ceil(events * (1 + SPREAD * (np.arange(PATHS) / (PATHS - 1) - 0.5))).astype(np.int64)
-        is_quick = False
+        is_quick, stage_events = False, events - self.events / PATHS
         with waiting("simulating") as wait:
             while len(chosen := self._unfinished(targets)):
                 before = self.events
@@ -67,6 +79,8 @@ class SamplePaths:
                 self.tables.forget_if_full(counts[:, kernel.STATE])
                 self.tables.tabulate(counts[chosen, kernel.STATE].tolist())
                 self._advance(chosen, targets, threads() if is_quick else 1)
+                if self.customers:
+                    self.customers.follow(self.tables.line_after_outcomes(), self.tables.most_present, stage_events)
                 is_quick = self.events - before > THREAD_EVENTS
                 wait.detail = f"{before:,} events"
         return True
@@ -77,7 +91,8 @@ class SamplePaths:
         totals = (array.copy() for array in (paths.earned, paths.at_end, paths.rings, paths.exposure))
         ends = counts[[kernel.ENDED, kernel.SURVIVED, kernel.STARTED_AT]]
         times = paths.times.T[[kernel.TOTAL_TIME, kernel.BEFORE_FAILURE]]
-        return Snapshot(counts[kernel.EVENTS], *times, *totals, *ends)
+        snapshot = Snapshot(counts[kernel.EVENTS], *times, *totals, *ends)
+        return snapshot._replace(stages=self.customers.end_stage()) if self.customers else snapshot
 
     def _unfinished(self, targets: np.ndarray) -> np.ndarray:
         counts = self._paths.counts
@@ -90,9 +105,10 @@ class SamplePaths:
         if self._changes != self.tables.changes:
             self._make_room()
         arguments = [self.tables.arrays(), self._streams, self._paths]
+        log, most = (self.customers.log, LOGGED_EVENTS) if self.customers else (None, MOST_AT_ONCE)
 
         def run(share: np.ndarray) -> None:
-            advance(*arguments, share, targets, MOST_AT_ONCE, self._horizon, self._ends_at_failure)
+            advance(*arguments, share, targets, most, self._horizon, self._ends_at_failure, log)
 
         if workers == 1:
             run(chosen)
@@ -117,6 +133,8 @@ class SamplePaths:
             self._paths = _new_paths(old.key, len(tables.described), 2 * len(tables.columns), tables.most_copies)
             for before, now in zip(old, self._paths):
                 now[tuple(map(slice, before.shape))] = before
+            if self.customers:
+                self.customers.make_room(len(tables.described), tables.most_copies)
 
 
 def _new_paths(keys: np.ndarray, count: int, columns: int, copies: int) -> Paths:

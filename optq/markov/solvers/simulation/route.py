@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -15,9 +16,12 @@ from optq.markov.protocols import DISTRIBUTION, MTTF, Answers, InSlot, Question,
 from optq.markov.solvers.simulation.estimates import TREND, Estimates
 from optq.markov.solvers.simulation.paths import PATHS, SamplePaths, Snapshot
 from optq.markov.solvers.simulation.tables import LEVEL
+from optq.markov.solvers.simulation.waits import Quantile
 from optq.markov.states.rewards import Rewards
+from optq.markov.waits.line import GUESSED_WHO_LEAVES
 from optq.sampling import EVENTS_OF_AN_EFFORT, Sampling, half_width
 from optq.tracing.cancellation import Combination
+from optq.waits import Wait
 
 MOST_WORK = 150_000_000  # events for one question, at the usual precision; a few seconds
 MOST_WORK_FACTOR = 20  # by which a finer precision may raise that
@@ -60,7 +64,8 @@ class Simulation:
 
     def answers(self, question: Question) -> Answers:
         def answer(key: Any) -> Answer:
-            return self._run(question, key == MTTF and is_about_failure(key, self.rewards())).answer(key)
+            ends_at_failure = key == MTTF and is_about_failure(key, self.rewards())
+            return self._run(question, ends_at_failure, isinstance(key, Wait)).answer(key)
 
         return answer
 
@@ -71,10 +76,10 @@ class Simulation:
 class Run:
     """The paths for one question. All its measures share them."""
 
-    def __init__(self, simulation: Simulation, question: Question, ends_at_failure: bool) -> None:
+    def __init__(self, simulation: Simulation, question: Question, ends_at_failure: bool, for_waits: bool) -> None:
         self._simulation, self._sampling, self._question = simulation, simulation.sampling, question
         horizon = math.inf if question.is_steady else question.time
-        self._paths = SamplePaths(simulation.process, self._sampling.seed, horizon, ends_at_failure)
+        self._paths = SamplePaths(simulation.process, self._sampling.seed, horizon, ends_at_failure, for_waits)
         self._snapshots: list[Snapshot] = []
         self._most_work = MOST_WORK * min(max(self._sampling.relative_work, 1), MOST_WORK_FACTOR)
         self._last_stage_work = 0
@@ -137,7 +142,9 @@ class Run:
 
     def _seems_never_earned(self, key: Any, estimates: Estimates) -> bool:
         rewards = self._simulation.rewards()
-        return not (is_about_failure(key, rewards) or rewards.ever(key) or estimates.ratio(key).top.any())
+        if isinstance(key, Wait) or is_about_failure(key, rewards):
+            return False
+        return not (rewards.ever(key) or estimates.ratio(key).top.any())
 
     def _answer(self, estimates: Estimates, key: Any) -> Answer:
         simulation = self._simulation
@@ -153,18 +160,38 @@ class Run:
                 return Answer(np.inf, steps=("it can stay up for ever",))
             if estimates.last.ended.sum() < FEW_FAILURES:
                 return Answer.failed(_few_failures(estimates))
-        return self._with_interval(estimates, key)
+        return self._of_wait(estimates, key) if isinstance(key, Wait) else self._with_interval(estimates, key)
+
+    def _of_wait(self, estimates: Estimates, wait: Wait) -> Answer:
+        times = estimates.times(wait)
+        if estimates.last.ended.any() or min(map(len, times), default=0) < 2:
+            return Answer.failed(
+                AccuracyError(f"{wait} is about those who join the line, and in a simulation they ceased to pass.")
+            )
+        answer = self._of_quantile(estimates, wait, times) if wait.is_quantile else self._with_interval(estimates, wait)
+        if wait.is_sojourn and self._paths.customers and self._paths.customers.has_guessed:
+            return replace(answer, cautions=(*answer.cautions, GUESSED_WHO_LEAVES))
+        return answer
+
+    def _of_quantile(self, estimates: Estimates, wait: Wait, times: list[np.ndarray]) -> Answer:
+        quantile, trend = Quantile(times, wait.argument), estimates.trend(wait)
+        if quantile.is_too_rare:
+            return Answer.failed(AccuracyError(f"The simulation saw too few customers beyond {wait}. Ask for less."))
+        answer = self._simulated(estimates, quantile.value, quantile.error, quantile.jackknife, [])
+        if abs(trend.t) <= TREND:
+            return answer
+        return replace(answer, error=answer.error + abs(trend.late - trend.early), cautions=(_drifting(str(wait)),))
 
     def _with_interval(self, estimates: Estimates, key: Any) -> Answer:
         ratio, trend = estimates.ratio(key), estimates.trend(key)
         value, error, cautions = ratio.value, half_width(ratio.jackknife), []
         jackknife: np.ndarray | None = ratio.jackknife
-        name = f"'{key}'" if isinstance(key, str) else "A measure"
+        name = f"'{key}'" if isinstance(key, str | Wait) else "A measure"
         if not math.isfinite(value + error):
             return Answer.failed(AccuracyError(f"The simulation saw too few replications end for {name}."))
         if abs(trend.t) > TREND:
             error += abs(trend.late - trend.early)
-            cautions.append(f"{name} was still drifting when the simulation ended, so its interval is widened.")
+            cautions.append(_drifting(name))
         if estimates.silent_streams:
             cautions.append(
                 "A transition that was possible for much of the time hardly ever happened in the simulation. The "
@@ -183,10 +210,19 @@ class Run:
             value = value if value > ROUNDING else highest / 2
             error, jackknife = max(highest - value, value), None
             cautions.append(f"{name} is too rare to see in this simulation. It is likely below {highest:.1g}.")
+        return self._simulated(estimates, value, error, jackknife, cautions)
+
+    def _simulated(
+        self, estimates: Estimates, value: float, error: float, jackknife: np.ndarray | None, cautions: list[str]
+    ) -> Answer:
         step = f"simulation of {estimates.events:,} events on {PATHS} paths, from the seed {self._sampling.seed}"
         return Answer(
             value, error, Kind.SIMULATED, (step,), method=METHOD, jackknife=jackknife, cautions=tuple(cautions)
         )
+
+
+def _drifting(name: str) -> str:
+    return f"{name} was still drifting when the simulation ended, so its interval is widened."
 
 
 def _grows(estimates: Estimates) -> UnstableError:

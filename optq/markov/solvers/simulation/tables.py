@@ -12,10 +12,12 @@ import numpy as np
 from optq.errors import in_user_code, shown
 from optq.markov.process.base import Process
 from optq.markov.process.timetable import Timetable
+from optq.markov.solvers.simulation.customers import STARTS
 from optq.markov.solvers.simulation.kernel import NO_STREAM, RATE, UNKNOWN, Tables
 from optq.markov.solvers.simulation.streams import Stream, stream_of
 from optq.markov.states.explore import DRAW
 from optq.markov.states.rewards import Rewards
+from optq.markov.waits.line import abandon_shares
 from optq.times.time import Time
 
 MAX_STATES = 500_000  # that are remembered; with more, the tables begin afresh
@@ -36,7 +38,9 @@ class StateTables:
     A discrete-time model's chances can be read as rates, unless the question is about a number of steps.
     """
 
-    def __init__(self, process: Process, counts_steps: bool) -> None:
+    def __init__(self, process: Process, counts_steps: bool, has_line: bool = False) -> None:
+        """With `has_line`, it also tabulates what each outcome does to the waiting line."""
+        self._has_line, self.most_present = has_line, 0
         self._process, self._counts_steps = process, counts_steps
         self._timetable = Timetable(process)
         self.streams: dict[Hashable, int] = {}
@@ -56,12 +60,19 @@ class StateTables:
         states, *others = (np.frombuffer(column, column.typecode) for column in self._columns)
         return Tables(states.reshape(-1, len(UNKNOWN_STATE)), *others)
 
+    def line_after_outcomes(self) -> np.ndarray:
+        """A view, with a row for each: the numbers waiting and in service, and the chance that it is an `Abandon`."""
+        return np.frombuffer(self._line).reshape(-1, 3)
+
     def tabulate(self, numbers: Iterable[int]) -> None:
         rows = self._columns.states
         for number in numbers:
             place = number * len(UNKNOWN_STATE)
             if rows[place] == UNKNOWN:
+                first_way = len(self._columns.way_stream)
                 rows[place : place + len(UNKNOWN_STATE)] = array("q", self._row(self._states[number]))
+                if self._has_line:
+                    self._add_line(self._states[number], first_way)
 
     def forget_if_full(self, current: np.ndarray) -> None:
         """Keeps only the states in `current`, and renumbers them in place."""
@@ -76,6 +87,7 @@ class StateTables:
         columns: list[Any] = [array(code) for code in CODES]
         self._columns: Any = cast(Any, Tables(*columns))
         self._columns.way_outcomes.append(0)
+        self._line = array("d")
         self._number(DRAW)
 
     def _number(self, state: Any) -> int:
@@ -134,6 +146,18 @@ class StateTables:
         columns.way_outcomes.append(len(columns.outcome_target))
         if copies > self.most_copies:
             self.most_copies, self.changes = 2 * copies, self.changes + 1
+
+    def _add_line(self, state: Any, first_way: int) -> None:
+        columns = self._columns
+        shares = {} if state is DRAW else abandon_shares(self._process, state)
+        for way in range(first_way, len(columns.way_stream)):
+            is_rate = self.described[columns.way_stream[way]].sampler == RATE
+            for outcome in range(columns.way_outcomes[way], columns.way_outcomes[way + 1]):
+                target = self._states[columns.outcome_target[outcome]]
+                is_plain = is_rate and columns.outcome_restarts[outcome] == NO_STREAM
+                after = self._process.waiting_line(target)
+                self._line.extend([*after, STARTS if state is DRAW else is_plain * shares.get(target, 0.0)])
+                self.most_present = max(self.most_present, after.present)
 
     def _add_rewards(self, state: Any) -> bool:
         """Gives whether the state is up."""
