@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from optq.errors import InfeasibleError, Mistakes, OptqError, notice
+from optq.errors import InfeasibleError, InputError, Mistakes, OptqError, notice
 from optq.model import Model
 from optq.optimizers.advice import advice
 from optq.optimizers.auto import Auto
@@ -28,6 +28,7 @@ from optq.policy.actions import by_state
 from optq.problem.posed import pinned, read_values, with_sampling
 from optq.problem.problem import Problem, as_problem
 from optq.problem.solved import solved
+from optq.problem.vectors import is_list
 from optq.progress import waiting
 from optq.results import cautions
 from optq.results.design import Design
@@ -45,6 +46,12 @@ QUICK_STARTS = 4  # for analyses that optimize many times
 SAME_COST = 1e-6  # the share of the terms by which the search's cost and a fresh solve may differ
 ROUNDING = 1e-12  # and by how much, where the terms are 0
 OF_A_FUNCTION = ("integer", "constraints", "vectorized", "optimum", "args")
+NOT_AS_IN_SCIPY = {
+    "x0": "is not needed, since the search covers all of `bounds`. Remove it.",
+    "method": 'is called `optimizer` here, as in minimize(f, "pso", bounds=…).',
+    "integrality": "is called `integer` here, with True or False for each variable.",
+    "maxiter": "is not used, since a budget is counted in `evaluations`. Give those.",
+}
 NAN_REMEDY = "Look for a division by 0, or a log or root of a negative number."
 
 
@@ -94,8 +101,9 @@ def minimize(
         array([1., 1.])
     """
     if callable(problem) and not isinstance(problem, Problem | Model | type):
-        of_function = {name: options.pop(name) for name in OF_A_FUNCTION if name in options}
-        problem = Problem.from_function(problem, options.pop("bounds", None), **of_function)
+        if "bounds" not in options and (is_list(optimizer) or hasattr(optimizer, "lb")):
+            optimizer, options["bounds"] = "auto", optimizer  # as SciPy's global optimizers take them
+        problem = _function_problem(problem, options)
     problem, mistakes = as_problem(problem), Mistakes()
     with mistakes.at("optimizer"):
         label, algorithm = find_optimizer(optimizer, options)
@@ -115,6 +123,15 @@ def minimize(
     if prove or gap is not None:
         return proven(problem, find, partial(improved, problem, seed=seed), gap, evaluations)
     return find()
+
+
+def _function_problem(function: Callable[..., Any], options: dict[str, Any]) -> Problem:
+    """Takes the arguments of `Problem.from_function` out of `options`."""
+    for name, remedy in NOT_AS_IN_SCIPY.items():
+        if name in options:
+            raise InputError(remedy, name)
+    given = {name: options.pop(name) for name in OF_A_FUNCTION if name in options}
+    return Problem.from_function(function, options.pop("bounds", None), **given)
 
 
 def _best_by_any_method(problem: Problem, label: str, algorithm: Any, evaluations: int | None, seed: int) -> Result:

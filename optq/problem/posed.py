@@ -20,6 +20,7 @@ class Posed:
     def __init__(self, definition: Definition) -> None:
         self.definition = definition
         self.variables = definition.variables
+        self.optimum: float | None = None  # the least cost, if it was given. A changed copy does not inherit it
         self.cube = Cube(self.variables)
         self.evaluator = Evaluator(definition)
 
@@ -55,7 +56,7 @@ def pinned(problem: P, values: Mapping[str, Any]) -> P:
     """A copy with some variables fixed, which shares the original's traced shapes."""
     other, values = copy.copy(problem), problem.definition.by_item(values)
     other.variables = problem.variables | {name: problem.variables[name].held(x) for name, x in values.items()}
-    other.cube = Cube(other.variables)
+    other.cube, other.optimum = Cube(other.variables), None
     return other
 
 

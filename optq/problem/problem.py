@@ -59,8 +59,6 @@ class Problem(Posed):
         3.0
     """
 
-    optimum: float | None = None  # the least cost, where `from_function` was told it
-
     def __init__(
         self,
         model: Any,

@@ -115,6 +115,17 @@ def test_costs_in_doubt_are_flagged():
         optq.minimize(lambda x: np.nan, "pso", bounds=[(-5, 5)], evaluations=60)
 
 
+def test_scipys_habits():
+    assert optq.minimize(bowl, [(-5, 5)] * 2).x == pytest.approx([1.5, 1.5])
+    with pytest.raises(InputError, match="x0: is not needed"):
+        optq.minimize(bowl, x0=[0], bounds=[(-5, 5)])
+
+
+def test_a_changed_problem_forgets_the_optimum():
+    problem = Problem.from_function(bowl, [(-5, 5)] * 2, optimum=0).updated({"x.1": 3.5})
+    assert optq.compare(problem, ["pso"], runs=2, evaluations=60).best_known == pytest.approx(4)
+
+
 def test_other_analyses_take_it():
     problem = Problem.from_function(bowl, [(-5, 5)] * 2)
     with pytest.warns(optq.Notice, match="plain function"):
