@@ -12,7 +12,7 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
-from optq.errors import InfeasibleError, UnstableError, notice
+from optq.errors import InfeasibleError, UnstableError, notice, without_notices
 from optq.optimizers.auto import Auto
 from optq.policy.actions import Actions
 from optq.policy.build import refuse_early
@@ -60,7 +60,8 @@ def _found(
     seeks_deterministic: bool,
 ) -> Found:
     refuse_early(problem)
-    constant = _nearest(lambda: best_of(problem, "auto", Auto(), CONSTANT_EVALUATIONS, seed))
+    with without_notices():  # what holds for the best constant design need not hold for the policy
+        constant = _nearest(lambda: best_of(problem, "auto", Auto(), CONSTANT_EVALUATIONS, seed))
     policies = Policies(problem, constant.variables)
     once = {name: constant.variables[name] for name in policies.once}
     outer = None
@@ -141,7 +142,10 @@ def _cautions(outcome: Outcome, fields: dict[str, Any]) -> list[str]:
     policy, times, definition = fields["policy"], fields["time_shares"], outcome.actions.definition
     said = policy_cautions.on_max(policy, times, definition.variables)
     said += policy_cautions.absorbed(policy, times, fields["state_name"])
-    said += policy_cautions.foreign(outcome.foreign_states())
+    said += policy_cautions.above_capacity(outcome.above_capacity())
+    for name in outcome.idle_variables():
+        said.append(policy_cautions.idle(name, definition.goal))
+        notice(said[-1])
     if outcome.is_short_of_lottery:
         said.append(policy_cautions.lottery(outcome.solution.cost, definition.goal))
     return said

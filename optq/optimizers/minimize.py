@@ -16,13 +16,13 @@ from optq.optimizers.advice import advice
 from optq.optimizers.auto import Auto
 from optq.optimizers.bounds import at_bounds, cautions_of
 from optq.optimizers.idle import idle_variables, ignored_parameters
-from optq.optimizers.noise import noise_of
-from optq.optimizers.objective import UNSTABLE, VIOLATED, ProblemObjective
+from optq.optimizers.noise import checked_search
+from optq.optimizers.objective import UNSTABLE, VIOLATED
 from optq.optimizers.proven import Gap, proven
 from optq.optimizers.registry import Evaluations, find_optimizer
 from optq.optimizers.runs import objective_for, records, search
 from optq.optimizers.simulated.objective import SimulatedObjective
-from optq.optimizers.simulated.search import NeedsSimulation, choose, standings, watch_for_refusals
+from optq.optimizers.simulated.search import NeedsSimulation, choose, standings
 from optq.parameters import read_arguments
 from optq.policy.actions import by_state
 from optq.problem.posed import pinned, read_values, with_sampling
@@ -33,11 +33,10 @@ from optq.progress import waiting
 from optq.results import cautions
 from optq.results.design import Design
 from optq.results.evidence import Evidence
-from optq.results.goal import Goal
 from optq.results.optimum import Result
 from optq.sampling import NUMERICAL, Seed
 from optq.sharing import sharing
-from optq.table import cell, settings
+from optq.table import settings
 
 DEFAULT_EVALUATIONS = 3_000
 AUTO_EVALUATIONS = 500_000  # a ceiling: it stops when it is done
@@ -203,7 +202,9 @@ def cheapest(problem: Problem, seed: int) -> tuple[np.ndarray, bool]:
     if not problem.definition.is_simulated:
         with suppress(NeedsSimulation):
             quick = SimpleNamespace(search=partial(Auto(starts=QUICK_STARTS).search, priced=False))
-            objective, _, of_rounding = _searched(problem, "auto", quick, AUTO_EVALUATIONS, seed, may_simulate=True)
+            objective, _, of_rounding = checked_search(
+                problem, "auto", quick, AUTO_EVALUATIONS, seed, may_simulate=True
+            )
             for caution in of_rounding:
                 notice(caution)
             return objective.best_designs[0], bool(objective.best_scores[0] < VIOLATED)
@@ -213,35 +214,9 @@ def cheapest(problem: Problem, seed: int) -> tuple[np.ndarray, bool]:
     return winner.design, winner.is_feasible
 
 
-def _searched(
-    problem: Problem, label: str, algorithm: Any, budget: int, seed: int, may_simulate: bool
-) -> tuple[ProblemObjective, Any, list[str]]:
-    """A finished search, its evidence, and its warnings of rounding. If noise wins, the search is run again."""
-    goal = problem.definition.goal
-
-    def run(counts_rounding: bool) -> tuple[ProblemObjective, Any]:
-        objective = objective_for(problem, label, budget, seed, [1])
-        objective.counts_rounding = counts_rounding
-        if may_simulate:
-            watch_for_refusals(objective)
-        with waiting("searching") as wait:
-            objective.watchers.append(lambda _: setattr(wait, "detail", _so_far(objective, goal)))
-            return objective, search(objective, label, algorithm)
-
-    objective, evidence = run(counts_rounding=False)
-    first = noise_of(objective)
-    if first is None:
-        return objective, evidence, []
-    objective, evidence = run(counts_rounding=True)
-    objective.counts_rounding = False
-    if second := noise_of(objective):
-        return objective, evidence, [cautions.noisy_answer(second.error, second.constraint, goal)]
-    return objective, evidence, [cautions.noise_avoided(first.variables, first.constraint, goal)]
-
-
 def best_of(problem: Problem, label: str, algorithm: Any, budget: int, seed: int, may_simulate: bool = False) -> Result:
     """By the numerical methods. With `may_simulate`, it raises NeedsSimulation where those are not enough."""
-    objective, evidence, of_rounding = _searched(problem, label, algorithm, budget, seed, may_simulate)
+    objective, evidence, of_rounding = checked_search(problem, label, algorithm, budget, seed, may_simulate)
     goal = problem.definition.goal
     run = records(objective, label, algorithm, [1], 0.0)[0]
     best = problem.definition.design_of(run.variables)
@@ -282,12 +257,6 @@ def _feasible(result: Result, why_infeasible: str) -> Result:
         tried = f"No feasible design was found in {result.evaluations:,} evaluations."
         raise InfeasibleError(f"{tried} The nearest is {nearest}. {why_infeasible}", result)
     return result
-
-
-def _so_far(objective: ProblemObjective, goal: Goal) -> str:
-    best = float(objective.best_scores[0])
-    found = f"best {cell(goal.signed(best))}" if best < VIOLATED else "none feasible yet"
-    return f"{objective.evaluations:,} designs, {found}"
 
 
 def _design(problem: Problem, x: np.ndarray, score: float) -> tuple[Design, str]:

@@ -9,15 +9,16 @@ from typing import Annotated, Any
 
 import numpy as np
 
-from optq.errors import InfeasibleError, InputError
+from optq.errors import InfeasibleError, InputError, without_notices
 from optq.optimizers.neighbourhood import cost_unit
 from optq.optimizers.objective import BudgetSpent, scores_of
 from optq.optimizers.polish import polish
 from optq.optimizers.runs import objective_for
 from optq.parameters import Range
 from optq.problem.problem import Problem
+from optq.results.best_policy import BestPolicy
 from optq.results.optimum import Result
-from optq.results.proof import NOT_FOR_POLICIES, NOT_FOR_SIMULATIONS, Proof
+from optq.results.proof import NO_FEASIBLE_POLICY, NOT_FOR_SIMULATIONS, WEAK_POLICY_BOUND, Proof
 
 DEFAULT_GAP = 1e-3
 Gap = Annotated[float, Range(1e-9, 0.999, "a gap is a share of the cost, so it")]
@@ -103,11 +104,31 @@ def _held_by_cube(problem: Problem, design: np.ndarray) -> np.ndarray:
     return designs[scores_of(problem.evaluator.evaluate(cube.designs(cube.points(designs)))).argmin()]
 
 
+def _with_policy_bound(problem: Problem, found: Result, gap: float) -> Result:
+    from optq.policy.bound import policy_bound  # it loads Numba
+    from optq.proof.formulas import Unprovable
+
+    if not (found.feasible and isinstance(found, BestPolicy)):
+        return dataclasses.replace(found, proof=Proof("impossible", gap, reason=NO_FEASIBLE_POLICY))
+    guess = (found.constant_variables or {}) | found.variables
+    try:
+        with without_notices():  # the search has given them
+            bound = min(policy_bound(problem, guess, found.cost - gap / 2 * abs(found.cost)), found.cost)
+    except Unprovable as reason:
+        return dataclasses.replace(found, proof=Proof("impossible", gap, reason=str(reason)))
+    except KeyboardInterrupt:
+        return dataclasses.replace(found, proof=Proof("interrupted", gap))
+    proof = Proof("stuck", gap, of="policy", floor=0.0 if found.cost else ZERO_COST).with_gap(found.cost, bound)
+    if not proof.closed:
+        proof = dataclasses.replace(proof, reason=WEAK_POLICY_BOUND)
+    return dataclasses.replace(found, bound=None if bound == -math.inf else bound, proof=proof)
+
+
 def _with_proof(problem: Problem, found: Result, improve: Improve, gap: float, work: float, boxes: float) -> Result:
     from optq.proof.branch_and_bound import Best, Budget, prove  # most searches need none of this
 
     if _seeks_a_policy(problem):
-        return dataclasses.replace(found, proof=Proof("impossible", gap, reason=NOT_FOR_POLICIES))
+        return _with_policy_bound(problem, found, gap)
     if found.selection:
         return dataclasses.replace(found, proof=Proof("impossible", gap, reason=NOT_FOR_SIMULATIONS))
 

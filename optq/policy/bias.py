@@ -16,6 +16,8 @@ that h itself has no digits left for its steps. Three things make that safe.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from optq.errors import AccuracyError
 from optq.markov.solvers.steady.elimination import plan_elimination
@@ -23,6 +25,7 @@ from optq.markov.states.chain import Chain, grouped
 from optq.tracing.lanes import kernel
 
 DISCOUNT = 1e-120  # of the fastest rate; its inverse times any cost still fits in a float
+FAINT = 1e-60  # a transient state has less probability than this, all of which it owes to the discount
 LIKELY = 1e-2  # the last state serves while it has this share of the greatest probability
 SAME_GAIN = 1e-12
 MAX_JOINS = 20_000_000
@@ -124,6 +127,20 @@ class LongRun:
         times[pattern.place[0]] = 1.0
         _occupy(pattern.start, pattern.later, self._onward, self._inflow, self._stay, times)
         self.probabilities = times[pattern.place] / times.sum()
+
+    def time_shares(self) -> np.ndarray:
+        """The probabilities, with exactly 0 for the transient states."""
+        is_faint = (self.probabilities > 0) & (self.probabilities < FAINT)
+        if not is_faint.any():
+            return self.probabilities
+        return np.where(is_faint & self._is_transient(), 0.0, self.probabilities)
+
+    def _is_transient(self) -> np.ndarray:
+        size, moves = len(self.probabilities), self._rates > 0
+        source, target = self._source[moves], self._target[moves]
+        graph = sparse.csr_array((np.ones(len(source)), (source, target)), (size, size))
+        _, component = csgraph.connected_components(graph, connection="strong")
+        return np.isin(component, component[source[component[source] != component[target]]])
 
     def steps(self, costs: np.ndarray) -> Steps:
         """`costs` has each state's cost per unit of time."""

@@ -95,7 +95,10 @@ class _Ledger:
                 for key, coefficient in form.items():
                     reward = earned.get(key, 0)
                     if type(reward) is Symbol or float(reward):
-                        yield ~row, coefficient * reward
+                        amount = coefficient * reward
+                        if row < len(action.terms) and type(amount) is not Symbol and amount == -math.inf:
+                            raise _infinite_gain(state, action.terms[row])
+                        yield ~row, amount
         except OptqError:
             raise
         except Exception as error:
@@ -108,6 +111,13 @@ class _Ledger:
                 raise self.actions.refusal(f"some of its values lead to ever more states, such as {shown(state)}.")
             self.states.append(state)
         return number
+
+
+def _infinite_gain(state: Any, term: str) -> InputError:
+    return InputError(
+        f"In state {shown(state)}, an action makes the term '{term}' infinitely good, so no policy is best. To forbid "
+        "an action, give it an infinite loss."
+    )
 
 
 class _Entries(NamedTuple):

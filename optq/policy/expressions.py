@@ -28,6 +28,7 @@ class Expressions:
     def __init__(self, graph: ExpressionGraph, owner: np.ndarray, node: np.ndarray) -> None:
         wanted = {graph.nodes[index]: positions for index, positions in _positions_by_value(node).items()}
         needed = in_order(wanted)
+        self.positions = wanted  # of the expressions that each node stands for
         self._owners = self._owners_by_node(needed, {each: owner[positions] for each, positions in wanted.items()})
         self._first: dict[Node, int] = {}  # the row of each node's first owner
         self._size = 0

@@ -79,13 +79,13 @@ class Scorer:
         self._mdp = mdp
         values = np.append(steps, np.repeat(prices, mdp.size))
         signed, absolute = mdp.weighing
-        self._weights, self._sizes = signed @ values, absolute @ np.abs(values)
-        self._varying = np.where(mdp.varies, self._weights, 0.0)[:, None]
+        self.weights, self.sizes = signed @ values, absolute @ np.abs(values)
+        self._varying = np.where(mdp.varies, self.weights, 0.0)[:, None]
 
     def varying(self, points: np.ndarray) -> np.ndarray:
         """Scores (options, trials) without the part that no point changes, whose rounding would blur the minimum."""
         mdp = self._mdp
-        chunk = max(1, CHUNK_NUMBERS // len(self._weights))
+        chunk = max(1, CHUNK_NUMBERS // len(self.weights))
         pieces = [points[:, first : first + chunk] for first in range(0, points.shape[1], chunk)]
         with np.errstate(all="ignore"):
             scores = np.hstack([mdp.by_option @ (self._varying * mdp.amounts(piece)) for piece in pieces])
@@ -96,7 +96,7 @@ class Scorer:
         mdp = self._mdp
         with np.errstate(all="ignore"):
             amounts = mdp.amounts(points[:, None])[:, 0]
-            scores = mdp.by_option @ (self._weights * amounts)
-            sizes = mdp.by_option @ (self._sizes * np.abs(amounts))
+            scores = mdp.by_option @ (self.weights * amounts)
+            sizes = mdp.by_option @ (self.sizes * np.abs(amounts))
         scores, sizes = np.where(np.isfinite(scores), scores, np.inf), np.where(np.isfinite(scores), sizes, 0.0)
         return scores.reshape(mdp.settings, -1), sizes.reshape(mdp.settings, -1)

@@ -126,4 +126,4 @@ def _mixture(mdp: MDP, optimum: Optimum, reach: float) -> Mixture:
         effects = mdp.effects(rule)
         rates += share[mdp.links.source] * effects.rates
         charges += share * effects.charges
-    return Mixture(rules, shares, Means.of(Effects(rates, charges), mdp.links.solve(rates).probabilities))
+    return Mixture(rules, shares, Means.of(Effects(rates, charges), mdp.links.solve(rates)))

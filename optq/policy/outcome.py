@@ -12,9 +12,11 @@ from optq.errors import AccuracyError, InfeasibleError
 from optq.markov.model import solution_of
 from optq.markov.protocols import DISTRIBUTION, STEADY
 from optq.policy.build import earnings
+from optq.policy.capacities import capacities
 from optq.policy.cost_rates import sum_of
 from optq.policy.deterministic import GAP, Deterministic, best_deterministic
 from optq.policy.induced_chain import Choice, Decisions, InducedChain, induced_chain_of
+from optq.policy.mdp import Rule
 from optq.policy.mixing import Mixture
 from optq.policy.solve import Solution
 from optq.problem.assessment import EQUAL_WITHIN, compared
@@ -24,6 +26,7 @@ from optq.results.design import Design
 from optq.results.policy import STATE, Policy
 
 SAME_CHAIN = 1e-6  # the most probability that policy iteration and a fresh solve may place differently
+IDLE_POINTS = 9
 NEGLIGIBLE = 1e-18  # a state with less probability adds nothing to a formula
 
 
@@ -49,7 +52,7 @@ class Outcome:
             )
         self.policy = policy
         self.decisions = Decisions(solution, policy)
-        self.times = policy.means.probabilities[self.decisions.numbers]  # the share spent in each of its states
+        self.times = policy.means.time_shares[self.decisions.numbers]  # the share spent in each of its states
 
     def cost_of(self, policy: Mixture) -> float:
         return float(policy.means.rows[: len(self.solution.built.terms)].sum())
@@ -143,15 +146,40 @@ class Outcome:
             "last_level": self.solution.last_level,
         }
 
-    def foreign_states(self) -> list[tuple[Any, dict[str, Any]]]:
-        """Where the policy spends time under a setting that would never lead there by itself, and that setting."""
-        built, decisions = self.solution.built, self.decisions
-        return [
-            (decisions.states[position], self.actions.settings[choice.setting])
-            for position, choice in self._in_use()
-            if len(self.actions.settings) > 1
-            and built.states[decisions.numbers[position]] not in built.space.own[choice.setting]
-        ]
+    def above_capacity(self) -> list[tuple[Any, str, int]]:
+        """Each state that holds more than the capacity that the policy sets there, with its name and value."""
+        space, settings, found = self.solution.built.space, self.actions.settings, []
+        limits = capacities(self.actions, space)
+        for position, choice in self._in_use() if limits else ():
+            state = self.solution.built.states[self.decisions.numbers[position]]
+            for capacity in limits:
+                value = settings[choice.setting][capacity.name]
+                if capacity.is_exceeded(state, value):
+                    found.append((self.decisions.states[position], capacity.name, value))
+        return found
+
+    def idle_variables(self) -> list[str]:
+        """Those that go by state, and change no rate, cost or constraint in any state, with the others as they are."""
+        mdp, rule = self.solution.built.mdp, self.policy.rules[0]
+        effects = mdp.effects(rule)
+
+        def is_same(other: Rule) -> bool:
+            return all(map(np.array_equal, effects, mdp.effects(other)))
+
+        free = [name for name in self.actions.names if self.actions.definition.variables[name].count > 1]
+        return [name for name in free if all(map(is_same, self._with_others(rule, name)))]
+
+    def _with_others(self, rule: Rule, name: str) -> Iterator[Rule]:
+        """The rule with one variable held at each of its values, or at some across its range."""
+        settings, reals = self.actions.settings, list(self.actions.reals)
+        if name in reals:
+            for share in np.linspace(0, 1, IDLE_POINTS):
+                yield Rule(rule.setting, np.where(np.array(reals) == name, share, rule.point))
+            return
+        number = {repr(setting): k for k, setting in enumerate(settings)}
+        for value in {repr(setting[name]): setting[name] for setting in settings}.values():
+            changed = np.array([number[repr(setting | {name: value})] for setting in settings])
+            yield Rule(changed[rule.setting], rule.point)
 
     def _in_use(self) -> Iterator[tuple[int, Choice]]:
         """Each action that is in force for a time worth counting, with the position of its state."""

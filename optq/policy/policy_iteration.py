@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from optq.errors import AccuracyError
+from optq.policy.bias import LongRun
 from optq.policy.continuous_actions import best_points
 from optq.policy.mdp import MDP, Effects, Rule, Scorer
 
@@ -38,13 +39,15 @@ class Allowed(NamedTuple):
 class Means(NamedTuple):
     """The long run of a policy."""
 
-    probabilities: np.ndarray
+    probabilities: np.ndarray  # a transient state has a faint one, which tells how long it is visited
+    time_shares: np.ndarray  # here it has 0
     rows: np.ndarray  # the mean of each row of charges
     sizes: np.ndarray  # and of its absolute value, against which its rounding is judged
 
     @classmethod
-    def of(cls, effects: Effects, probabilities: np.ndarray) -> "Means":
-        return cls(probabilities, effects.charges @ probabilities, np.abs(effects.charges) @ probabilities)
+    def of(cls, effects: Effects, long_run: LongRun) -> "Means":
+        shares = long_run.time_shares()
+        return cls(long_run.probabilities, shares, effects.charges @ shares, np.abs(effects.charges) @ shares)
 
 
 class EvaluatedRule(NamedTuple):
@@ -54,7 +57,7 @@ class EvaluatedRule(NamedTuple):
 
 def evaluate_policy(mdp: MDP, rule: Rule) -> EvaluatedRule:
     effects = mdp.effects(rule)
-    return EvaluatedRule(rule, Means.of(effects, mdp.links.solve(effects.rates).probabilities))
+    return EvaluatedRule(rule, Means.of(effects, mdp.links.solve(effects.rates)))
 
 
 def policy_iteration(mdp: MDP, prices: np.ndarray, rule: Rule, allowed: Allowed) -> EvaluatedRule:

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from optq.answer import Answer
-from optq.errors import InputError, Mistakes, at_key, shown, suggest, user_code
+from optq.errors import AccuracyError, InputError, Mistakes, at_key, shown, suggest, user_code
 from optq.markov.scheduled import ScheduledModel
+from optq.markov.states.rewards import InfiniteReward
 from optq.measures import Key, Measures, Method
 from optq.model import Model, as_it_is, load_of, require_stable, set_sampling, sources_of, view
 from optq.problem import averages
@@ -210,8 +211,13 @@ class Scope:
             if not self._is_earned_elsewhere(key):
                 raise self._unknown(key, when)
             measures = Measures.of({key: 0.0})
-        with user_code(f"The measure '{key}'"):
-            value = measures[key]
+        try:
+            with user_code(f"The measure '{key}'"):
+                value = measures[key]
+        except InfiniteReward as error:
+            if any(variable.by_state for variable in self.definition.variables.values()):
+                raise AccuracyError(str(error)) from None  # no mistake: a policy can avoid what this design cannot
+            raise
         if when.slot is not None:
             self._measure(key, STEADY)  # results show its mean over the cycle
         elif when.is_steady or when is self.when:

@@ -86,7 +86,8 @@ class AffineForm:
 
     def narrowed(self, limits: Interval) -> "AffineForm":
         """With a range that is known by other means, and which replaces the plane where it is better."""
-        limits = intervals.intersect(self.range, limits)
+        low, high = both = intervals.intersect(self.range, limits)
+        limits = np.where(low > high, limits, both)  # then no design of the box is valid, as if all are unstable
         return settled(self.centre, self.slopes, self.error, limits, self.error_by_side, self.undefined)
 
     def undefined_if(self, perhaps: np.ndarray | bool, surely: np.ndarray | bool = False) -> "AffineForm":

@@ -55,7 +55,8 @@ class Sides:
         priority = np.where(widths > 0, boxes.priority, 0.0)
         most = priority.max(axis=0)
         by_width = widths / widths.max(axis=0)
-        side = (priority / np.where(most > 0, most, 1.0) + WIDTH_SHARE * by_width).argmax(axis=0)
+        merit = priority / np.where(most > 0, most, 1.0) + WIDTH_SHARE * by_width
+        side = np.where(widths > 0, merit, -np.inf).argmax(axis=0)
 
         lower, upper = boxes.limits.copy(), boxes.limits.copy()
         for number in np.unique(side):

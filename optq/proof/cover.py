@@ -3,12 +3,14 @@
 import itertools
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 
-from optq.errors import AccuracyError, InputError, UnstableError, place_of
-from optq.problem.assessment import Assessment, compared
+from optq.answer import Answer
+from optq.errors import AccuracyError, InputError, OptqError, UnstableError, place_of
+from optq.problem.assessment import Assessment, assess, compared
 from optq.problem.problem import Problem
 from optq.problem.question import Trace
 from optq.problem.scope import Scope
@@ -17,6 +19,7 @@ from optq.proof.formulas import Unprovable
 from optq.proof.piece import Piece
 from optq.proof.requirements import Requirement, with_tolerance
 from optq.proof.translation import NoErrorBound
+from optq.results.proof import without_bounds
 from optq.table import settings
 from optq.tracing.graph import Node
 from optq.tracing.introspection.frames import was_raised_on_purpose
@@ -84,7 +87,7 @@ class Cover:
                 others, is_possible = graph.other_scripts()
                 piece = self._piece(graph, trace, design) if is_possible else None
             except NoErrorBound:
-                raise Unprovable(_why_unbounded(graph, trace)) from None
+                raise Unprovable(self._why_unbounded(graph, trace, design)) from None
             except Untraceable as reason:
                 raise Unprovable(f"the model {reason}") from None
             scripts += others
@@ -154,6 +157,25 @@ class Cover:
             cause = str(failure).partition("\n")[0].rstrip(".")
             raise Unprovable(f"the model does not work on symbols, which stand for whole boxes of designs ({cause})")
 
+    def _why_unbounded(self, graph: ScriptedGraph, trace: Trace, design: np.ndarray) -> str:
+        """Names what cannot be enclosed."""
+        for (function, *_), symbol in graph.applied.items():
+            if not _can_read(graph, symbol):
+                return f"optq has no bounds for the function {getattr(function, '__name__', function)}"
+        names = [name for name, measure in trace.measures.items() if not _can_read(graph, measure)]
+        if not names:
+            return without_bounds("a measure", None)
+        return without_bounds(names[0], self._answer(names[0], design) or self._answer(names[0], self._design))
+
+    def _answer(self, name: str, design: np.ndarray) -> Answer | None:
+        """A measure with the route that the planner takes to it, as `--explain` shows that."""
+        with suppress(OptqError, KeyError):
+            scope = Scope(self._definition, self._definition.values_of(design))
+            assess(scope)
+            key, when = scope.asked[name]
+            return scope.view(when).answer(key)
+        return None
+
 
 def _is_same_error(on_symbols: BaseException, on_floats: InputError | None) -> bool:
     """On floats, the message goes on to name the design."""
@@ -168,19 +190,6 @@ def _is_same_error(on_symbols: BaseException, on_floats: InputError | None) -> b
 def _is_unequal(node: Node) -> bool:
     """Whether it is `a != b`, which is traced as 1 − (a == b)."""
     return node.operation == "subtract" and node.operands[1].operation == "equal"
-
-
-def _why_unbounded(graph: ScriptedGraph, trace: Trace) -> str:
-    """Names what cannot be enclosed."""
-    for (function, *_), symbol in graph.applied.items():
-        if not _can_read(graph, symbol):
-            return f"optq has no bounds for the function {getattr(function, '__name__', function)}"
-    names = [name for name, measure in trace.measures.items() if not _can_read(graph, measure)]
-    return (
-        f"{names[0] if names else 'a measure'} comes from a numerical method whose error is estimated, and not "
-        "bounded. That is so for measures at a time or over a period, networks, queues whose levels are not shown to "
-        "repeat, the mttf of an unbounded queue, clocks that are not of phase type, and inverted transforms"
-    )
 
 
 def _can_read(graph: ScriptedGraph, value: object) -> bool:

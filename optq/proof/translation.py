@@ -24,10 +24,10 @@ POSITION = -1  # the variable of an integral is traced as a further input
 
 
 class NoErrorBound(Unprovable):
-    """A step of the graph is a computation whose error is estimated, and not bounded."""
+    """A step of the graph is a computation that has no enclosure over a box."""
 
     def __init__(self) -> None:
-        super().__init__("a step of the model has no bound on its error")
+        super().__init__("optq has no bounds for a step of the model")
 
 
 class Translator:

@@ -79,7 +79,7 @@ class BestPolicy(Result):
             f"The constraint '{name}' binds: at the margin, relaxing it {self.goal.saves} {cell(price, 3)} per unit."
             for name, price in self.multipliers.items()
         ]
-        if self.feasible:
+        if self.feasible and not (self.proof and self.proof.closed):
             said.append("Policy iteration ended with no state in which it found a better value.")
         if self.evidence:
             said.append(f"Each value that was tried for {in_words(list(self.variables))} had its own best policy.")

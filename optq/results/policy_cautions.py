@@ -35,13 +35,20 @@ def absorbed(policy: Policy, times: Sequence[float], state_name: str) -> list[st
     ]
 
 
-def foreign(places: Sequence[tuple[Any, dict[str, Any]]]) -> list[str]:
-    """`places` are states, each with values that the policy takes there and that would never lead to it."""
+def above_capacity(places: Sequence[tuple[Any, str, int]]) -> list[str]:
+    """`places` are states, each with the name and the value of a capacity that it exceeds."""
     return [
-        f"The policy has {settings(values)} in state {shown(state)}, which the model never reaches when that is held "
-        "throughout. Check that its rates and rewards there are as you mean them."
-        for state, values in places[:1]
+        f"{name} acts as a capacity, yet the policy has {name} = {value} in state {shown(state)}, which holds more "
+        "than that allows. If that is not meant, remove by_state from it."
+        for state, name, value in places[:1]
     ]
+
+
+def idle(name: str, goal: Goal) -> str:
+    return (
+        f"{name} changes no rate, no constraint and no term of the {goal} in any state, so its value is arbitrary. "
+        "If it should, check that the model uses it."
+    )
 
 
 def lottery(cost: float, goal: Goal) -> str:

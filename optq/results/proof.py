@@ -6,12 +6,14 @@ import math
 import sys
 from typing import Any, Literal
 
+from optq.answer import Answer
 from optq.results.goal import Goal
 from optq.table import cell, settings
 
 DIGITS = 9  # as in the headline's cost
-NOT_FOR_POLICIES = "a proof covers designs with one value for each variable, and not policies by state"
 NOT_FOR_SIMULATIONS = "the search ran on a simulation, which gives intervals and no bounds"
+NO_FEASIBLE_POLICY = "a bound for policies starts from one that is feasible"
+WEAK_POLICY_BOUND = "the bias of the policies that were found gives no closer bound"
 
 Ending = Literal["closed", "budget", "interrupted", "stuck", "impossible"]
 
@@ -86,6 +88,15 @@ class Proof:
         spent = f"the budget ran out after {self.boxes:,} {'box' if self.boxes == 1 else 'boxes'} of designs"
         weakest = f", with the weakest bound {place}" if self.near else ""
         return f"{spent}{weakest}. More `evaluations` let it go on"
+
+
+def without_bounds(name: str, answer: Answer | None) -> str:
+    """Why a measure has no proof. An answer that is exact for one design says nothing about those beside it."""
+    said = f"optq solves {name} for one design at a time, and has no bounds for it over a whole box of designs"
+    if answer is None or not answer.steps:
+        return said
+    passed_over = [f". It is not solved by {route}: {reason}" for route, reason in answer.passed_over]
+    return f"{said}. Its route is: {'; then '.join(answer.steps)}{''.join(passed_over)}".rstrip(".")
 
 
 def gap_between(cost: float, bound: float, floor: float = 0.0) -> float:

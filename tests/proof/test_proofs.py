@@ -461,7 +461,7 @@ def test_levels_that_are_not_shown_to_repeat():
                 yield n - 1, self.service * (0.5 if n in {98_765} else 1)
 
     result, notes = unproven(optq.Problem(Odd, {"service": (1.5, 5)}, "length + service"))
-    assert result.bound is None and "levels are not shown to repeat" in notes
+    assert result.bound is None and "cannot be shown that the levels repeat" in notes
 
 
 def careful(x):
@@ -477,7 +477,7 @@ def careful(x):
         (lambda: optq.Problem(Queue, {"service": (1.5, 5)}, "square + service"), "grows faster than its level"),
         (lambda: optq.Problem(lambda x: {"y": np.arcsinh(x)}, {"x": (0, 1)}, "y"), "arcsinh"),
         (lambda: optq.Problem(lambda x: {"y": np.interp(x, [0, 1], [2, 1])}, {"x": (0, 1)}, "y"), "parameter"),
-        (lambda: timed(3, dist="deterministic"), "estimated"),
+        (lambda: timed(3, dist="deterministic"), "Its route is"),
         (lambda: optq.Problem(careful, {"x": (-1e-9, 5)}, "y"), "exception"),
     ],
 )
@@ -529,12 +529,6 @@ def test_a_study_goes_without_a_dear_proof():
     problem = optq.load_study("spares_feedback").problem
     found = optq.minimize(problem, "random", evaluations=200)
     assert proven_if_cheap(problem, found, improve=None) == found
-
-
-def test_a_policy_is_never_called_proven():
-    problem = optq.Problem(Pair(0.3), {"repair": {"min": 0.1, "max": 5, "by_state": True}}, "9 * failed + repair")
-    result = optq.minimize(problem, prove=True)
-    assert result.bound is None and "not policies" in " ".join(result.notes())
 
 
 def test_the_command_line(command):

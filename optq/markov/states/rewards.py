@@ -34,6 +34,10 @@ def keys_in(key: Any) -> list[Any]:
     return key.named_keys() if isinstance(key, Combination) else [key]
 
 
+class InfiniteReward(InputError):
+    """It leaves a design without a mean. To a policy, it forbids an action."""
+
+
 class Rewards:
     """What each of some states earns. A name that a state leaves out is 0 there."""
 
@@ -122,7 +126,8 @@ class Rewards:
             elif is_number(value) and np.isfinite(float(value)):
                 addends = [value]
             else:
-                raise InputError(
+                kind = InfiniteReward if is_number(value) and np.isinf(float(value)) else InputError
+                raise kind(
                     f"The reward '{key}' of state {shown(self._states[state])} is {shown(value)}. Give a finite number."
                 )
             for addend in addends:
