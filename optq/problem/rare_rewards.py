@@ -8,10 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from optq.errors import OptqError, without_notices
+from optq.errors import InputError, OptqError, without_notices
 from optq.markov.model import MarkovModel, solution_of
 from optq.markov.process.clock import frequency_of
 from optq.markov.states.explore import counting_states
+from optq.measures import Measures
 from optq.problem.definition import Definition
 from optq.problem.variables import corners_and_inside
 from optq.results.items import declared_name
@@ -30,6 +31,19 @@ def is_earned_somewhere(definition: Definition, name: str, model_at: Callable[[d
     if name not in definition.earned_somewhere:
         definition.earned_somewhere[name] = _look_for(definition, name, model_at)
     return definition.earned_somewhere[name]
+
+
+def with_rare_reward(model: Any, measures: Measures, name: str) -> Measures:
+    """For a reward that this design's states do not name. It is 0, unless a simulation goes beyond those states."""
+    solution = solution_of(model)
+    if not solution.is_simulated:
+        return Measures.of({name: 0.0})
+    if any(map(model.defines, ("measures", "measures_at", "measures_over"))):
+        raise InputError(f"'{name}' is not earned near the start. In a simulated model, name it in every state, as 0.")
+    rare = Measures([name], lambda key: solution.sources.value_of(measures.answer(key)), answer=measures.answer)
+    both = measures | rare
+    both.derived = measures.derived
+    return both
 
 
 def _look_for(definition: Definition, name: str, model_at: Callable[[dict[str, Any]], Any]) -> bool:

@@ -31,7 +31,7 @@ from optq.problem.functions import (
 )
 from optq.problem.inputs import filled
 from optq.problem.parts import part_of
-from optq.problem.rare_rewards import is_earned_somewhere
+from optq.problem.rare_rewards import is_earned_somewhere, with_rare_reward
 from optq.problem.schedules import ScheduledInputs
 from optq.sampling import NUMERICAL, Sampling
 from optq.tracing.cancellation import kept_linear
@@ -116,7 +116,7 @@ class Scope:
 
     def view(self, when: When | None = None) -> Measures:
         when = when or self.when
-        key = tuple((time.node, time.factor) if type(time) is Symbol else time for time in when)
+        key = _key_of(when)
         if key not in self._views:
             if when.slot is not None and isinstance(self.model, ScheduledModel):
                 with as_it_is(self.model):
@@ -210,7 +210,9 @@ class Scope:
         if key not in measures and isinstance(key, str):
             if not self._is_earned_elsewhere(key):
                 raise self._unknown(key, when)
-            measures = Measures.of({key: 0.0})
+            measures = with_rare_reward(self.model, measures, key)
+            if measures.may_be_approximate:
+                self._views[_key_of(when)], self.asked[when.label(key)] = measures, (key, when)
         try:
             with user_code(f"The measure '{key}'"):
                 value = measures[key]
@@ -394,6 +396,10 @@ def _measure_in_input(name: str) -> InputError:
     return InputError(
         f"{name}() gives a measure, and an input cannot depend on one. Use it in [cost] or [constraints]."
     )
+
+
+def _key_of(when: When) -> tuple[Any, ...]:
+    return tuple((time.node, time.factor) if type(time) is Symbol else time for time in when)
 
 
 def _operated(sign: str, left: Number, right: Number) -> Number:

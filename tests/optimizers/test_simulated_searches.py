@@ -282,3 +282,21 @@ def test_a_simulated_number_shows_only_its_digits(value, half_width, text):
     table = Table("", ["x"], [[Simulated(value, half_width)]])
     assert cell(table.rows[0][0], 9) == text
     assert r"\pm" in table.to_latex() and table.to_csv() == f"x\n{value}\n"
+
+
+def test_a_reward_that_only_far_states_name_is_still_simulated():
+    @dataclass(frozen=True)
+    class Ring(optq.MarkovModel):
+        size: int = 10
+
+        def start(self):
+            return 0
+
+        def transitions(self, place):
+            yield (place + 1) % self.size, 1.0
+
+        def rewards(self, place):
+            return {"far": 1} if place >= self.size / 2 else {"near": 1}
+
+    problem = optq.Problem(Ring, {"size": {"choices": [500]}}, "far", method="simulation")
+    assert optq.minimize(problem).cost == pytest.approx(0.5, rel=0.02)

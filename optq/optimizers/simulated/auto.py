@@ -26,7 +26,6 @@ HOPELESS = 6  # a design that is dearer by so many half-widths is dropped
 APART = 0.25  # rates that differ by this share of a range may lie in different valleys
 REFINED_NEIGHBOURS = 2
 MOST_CHOICES, MOST_SWAPS = 8, 20  # neighbours of each kind
-NEAR = 3  # a constraint that holds by fewer half-widths may bind
 
 
 def search_on_simulation(objective: SimulatedObjective) -> None:
@@ -174,12 +173,7 @@ class _Search:
         sampling = objective.problem.definition.sampling
         most = max(effort_for(sampling, MOST_EFFORT), objective.effort)
         is_in_doubt = any(self._may_hold(trial) for trial in objective.trials.values())
-        if (
-            is_in_doubt
-            or not best.is_feasible
-            or not best.cost
-            or (best.excess > -NEAR * best.margins).any(where=best.margins > 0)
-        ):
+        if is_in_doubt or best.is_near_a_limit or not best.is_feasible or not best.cost:
             return most
         needed = objective.effort * (best.half_width / (sampling.precision * best.cost)) ** 2
         return min(max(needed, effort_for(sampling, 1), objective.effort), most)

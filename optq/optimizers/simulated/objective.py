@@ -28,6 +28,7 @@ MOST_FACTOR = 25  # by which a finer precision may raise the efforts
 RISES = (0.6, 0.9)  # the shares of the budget at which the effort rises
 RISE = 4
 LEADERS = 5
+NEAR = 3  # a constraint that holds by fewer half-widths may bind
 LARGEST_SEED = 2**53
 
 
@@ -44,6 +45,11 @@ class Trial(NamedTuple):
     @property
     def is_feasible(self) -> bool:
         return self.score < VIOLATED
+
+    @property
+    def is_near_a_limit(self) -> bool:
+        """Whether a simulated constraint may bind."""
+        return bool(((self.margins > 0) & (self.excess > -NEAR * self.margins)).any())
 
     @property
     def has_numbers(self) -> bool:

@@ -24,7 +24,7 @@ WORSE = 3  # a design that is dearer by so many is rejected
 RIDGE = 1e-3  # on the products of variables, of which there may be more than designs
 POINTS_OF_AN_AXIS = 5
 CONSTANT = 1e-9  # a number that varies by less than this share of itself does not vary
-OTHER_MARGINS = (-0.4, 0.5, 2)  # in half-widths; a longer simulation tells how near to a limit one may go
+OTHER_MARGINS = (-0.7, -0.35, 0.4, 1, 2.5)  # in half-widths; a longer simulation tells how near to a limit one may go
 CORRECTIONS, OVERSHOOT = 3, 1.3  # for a step that misses a constraint
 
 

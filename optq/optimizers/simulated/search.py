@@ -35,7 +35,7 @@ DISTINCT = 0.01  # of a range; a design that is nearer than this to a finalist i
 SAFER = (2, 4)  # half-widths by which some further finalists must meet the constraints
 ROUGH = 0.1  # the precision of the simulation that tests a design's stability
 LEAST_EFFORT, MOST_EFFORT = 4, 400  # of the last estimate
-FOR_CONSTRAINTS = 4  # so many times the search's effort goes into showing that they hold
+FOR_CONSTRAINTS = 8  # so many times the search's effort goes into showing that a constraint holds
 SPARE = 1.3  # a half-width is itself an estimate
 
 
@@ -135,7 +135,8 @@ def _estimated(problem: Problem, values: dict[str, Any], objective: SimulatedObj
     own = dataclasses.replace(definition.sampling, seed=objective.fresh_seed())
     # A simulation of a fixed length does not show whether the queues settle.
     assess(Scope(definition, values, sampling=dataclasses.replace(own, precision=max(own.precision, ROUGH))))
-    effort = max(effort_for(own, LEAST_EFFORT), objective.effort * (FOR_CONSTRAINTS if definition.constraints else 1))
+    is_near_a_limit = any(trial.is_near_a_limit for trial in objective.leaders()[:FINALISTS])
+    effort = max(effort_for(own, LEAST_EFFORT), objective.effort * (FOR_CONSTRAINTS if is_near_a_limit else 1))
     while True:
         sampling = dataclasses.replace(own, effort=max(effort, 1))
         scope = Scope(definition, values, sampling=sampling)
@@ -183,7 +184,7 @@ def _runners_up(objective: SimulatedObjective, ranked: list[Standing], winner: S
     rows = []
     for one, distance in zip(ranked[1:], abs(points[1:] - points[0])):
         is_another = (distance > np.where(objective.cells > 0, 0, DISTINCT)).any()
-        if one.is_feasible and is_another:
+        if one.is_feasible and is_another and len(rows) < FINALISTS:
             values = objective.problem.definition.values_of(one.design)
             rows.append({"variables": values, "extra": one.extra, "half_width": one.half_width, "tied": one.is_tied})
     return rows

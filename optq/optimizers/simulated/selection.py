@@ -84,8 +84,10 @@ def select(
         close_enough = INDIFFERENCE * definition.sampling.precision * abs(leader.cost)
         if all(one.miss(1) == 0 and one.difference(leader)[1] <= close_enough for one in racing):
             break
+    if leader.miss(1) > 0:  # it led in earlier rounds, so safer ones have been dropped
+        leader = min(finalists, key=lambda one: (one.miss(1), one.difference(leader)[0]))
     standings = []
-    for one in sorted(finalists, key=lambda one: (one is not leader, _rank(one))):
+    for one in sorted(finalists, key=lambda one: (one is not leader, one.miss(1), one.difference(leader)[0])):
         extra, width = one.difference(leader)
         standings.append(Standing(one.design, one.cost, extra, width, one.miss(1) == 0, extra <= width))
     return standings
