@@ -8,15 +8,17 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 from scipy import optimize
 
 import optq
+from optq.statistics import mann_whitney
 from optq.table import Table
 
-SEEDS = 20
+SEEDS, RUNS = 20, 10
 CLOSE = 0.005
 LIFE = optq.Time.of("weibull", mean=25, shape=2)
 
@@ -59,6 +61,10 @@ class Station(optq.MarkovModel):
     cv: float = 1.0
     room: int = 0  # endless
 
+    @cached_property
+    def service(self):
+        return optq.Time.of("lognormal", mean=1 / self.speed, cv=self.cv)
+
     def start(self):
         return 0
 
@@ -69,8 +75,7 @@ class Station(optq.MarkovModel):
         if present < (self.room or np.inf):
             yield present + 1, self.load
         if present:
-            service = optq.Time.of("lognormal", mean=1 / self.speed, cv=self.cv)
-            yield present - 1, optq.Clock("service", service, copies=min(present, self.servers))
+            yield present - 1, optq.Clock("service", self.service, copies=min(present, self.servers))
 
     def rewards(self, present):
         return {"present": present, "full": present == self.room}
@@ -210,11 +215,9 @@ def simulated_searches() -> Iterator[Table]:
     yield _searches(SEEDS, list(PROBLEMS))
 
 
-def _races(runs: int, names: Sequence[str], evaluations: int = 300) -> Table:
+def _races(runs: int, names: Sequence[str], evaluations: int = 200) -> Table:
     """Each run's design is judged by its true cost."""
-    from optq.statistics import mann_whitney
-
-    optimizers = [{"name": name, "label": name, "population": 15} for name in ("pso", "gwo")] + ["cma-es", "random"]
+    optimizers = [{"name": name, "label": name, "population": 10} for name in ("pso", "gwo")] + ["random"]
     rows = []
     for name in names:
         known = PROBLEMS[name]()
@@ -231,7 +234,7 @@ def _races(runs: int, names: Sequence[str], evaluations: int = 300) -> Table:
 
 
 def simulated_races() -> Iterator[Table]:
-    yield _races(SEEDS, list(PROBLEMS))
+    yield _races(RUNS, list(PROBLEMS))
 
 
 if __name__ == "__main__":

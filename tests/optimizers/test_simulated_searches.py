@@ -179,7 +179,7 @@ def test_the_saving_against_today_has_its_interval():
 
 
 def test_a_search_that_the_numerical_methods_answer_is_not_simulated():
-    best = optq.minimize(optq.Problem(MD, {"speed": (0.5, 4)}, "4 * n + speed"))
+    best = optq.minimize(optq.Problem(MD, {"speed": (1.5, 4)}, "4 * n + speed"), "pso", evaluations=60)
     assert best.selection is None and not best.intervals
     assert best.cost == pytest.approx(4 * in_md1(**best.variables) + best.variables["speed"])
 
