@@ -17,6 +17,7 @@ from optq.markov.reductions.unbounded.reader import Reader
 from optq.markov.solvers.simulation.route import Simulation
 from optq.markov.states.explore import TooManyStates
 from optq.markov.states.rewards import Rewards
+from optq.markov.waits.distribution import NoDistribution
 from optq.markov.waits.lumping import TooManyTagged
 from optq.model import Stability
 from optq.sampling import Sampling
@@ -108,6 +109,8 @@ class WithSimulation:
 
     def _is_beyond_simulation(self, question: Question, refused: Answer) -> bool:
         """One queue of rates that no truncation holds is all but unstable, or has a reward without a finite mean."""
+        if isinstance(refused.failure, NoDistribution):
+            return True
         is_one_queue = getattr(self._numerical, "is_one_queue", False)
         return is_one_queue and question.is_steady and not isinstance(refused.failure, TooManyTagged)
 

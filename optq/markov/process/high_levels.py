@@ -82,6 +82,16 @@ class HighLevels:
     def rewards(self, states: Iterable[Any]) -> HighRewards:
         return HighRewards(*self._run_all(self._rewards, states))
 
+    def line_is_regular_from(self, states: Iterable[Any]) -> float:
+        """The level from which the number waiting is linear in it, and the number in service constant; or inf."""
+        found, thresholds = self._run_all(self._line_is_regular, states)
+        return max(thresholds, default=0) if found and all(found) else np.inf
+
+    def _line_is_regular(self, state: Any, _: Path, level: Polynomial) -> bool:
+        waiting, in_service = map(coefficients_of, self._model.waiting_line(state))
+        _require_no_look_up(level.run, None)
+        return waiting is not None and in_service is not None and len(waiting) <= 2 and len(in_service) == 1
+
     def _run_all(self, read: Callable[..., Any], states: Iterable[Any]) -> tuple[list[Any] | None, set[int]]:
         runs = {}
         for state in states:

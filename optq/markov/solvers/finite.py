@@ -15,8 +15,9 @@ from optq.markov.solvers.transient import over_time
 from optq.markov.states.chain import Chain, Terms, Weights, labels
 from optq.markov.states.explore import DRAW
 from optq.markov.states.rewards import EVERYWHERE, Reward, Rewards
-from optq.markov.waits.distribution import Waits
+from optq.markov.waits.distribution import WaitingTime
 from optq.markov.waits.line import Line
+from optq.markov.waits.tagged import Customer
 from optq.tracing.symbol import Batch, Number, deferred, graph_of, holds
 from optq.waits import Wait
 
@@ -86,7 +87,7 @@ class Space:
     def answers(self, question: Question) -> Answers:
         def answer(key: Any) -> Answer:
             if isinstance(key, Wait):
-                return self._waits.answer(key).after(self._described(question, key))
+                return self._waiting_time(key.is_sojourn).answer(key, self.terms).after(self._described(question, key))
             return Answer(self._value(question, key), steps=(self._described(question, key),))
 
         return answer
@@ -119,8 +120,10 @@ class Space:
         return f"{what} of a finite chain with {states:,} states and {len(self.chain.source):,} transitions"
 
     @cached_property
-    def _waits(self) -> Waits:
-        return Waits(Line(self.model, self.states), self.chain, self.terms, self.rewards.edge)
+    def _waiting_time(self) -> Callable[[bool], WaitingTime]:
+        """The wait, or else the sojourn."""
+        line, means = Line(self.model, self.states), partial(long_run, self.chain)
+        return cache(lambda until_departure: WaitingTime(Customer(line, until_departure), means, self.rewards.edge))
 
     @cached_property
     def steady(self) -> Mean:

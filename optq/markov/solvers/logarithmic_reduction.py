@@ -41,8 +41,8 @@ class Blocks(NamedTuple):
         return cls(way.astype(int), source.astype(int), target.astype(int), coefficient.copy(), term.astype(int))
 
 
-def excursions(blocks: Blocks, size: int, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """For each design: the rates A₊G of trips above a block, and R(I − R)⁻¹. Both are NaN if it does not drain."""
+def excursions(blocks: Blocks, size: int, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """For each design: the rates A₊G of trips above a block, R, and R(I − R)⁻¹. NaN if it does not drain."""
     designs = terms.shape[1]
     found = np.empty((3, size, size, -(-designs // LANES) * LANES))
     cell = (blocks.way * size + blocks.source) * size + blocks.target
@@ -53,7 +53,7 @@ def excursions(blocks: Blocks, size: int, terms: np.ndarray) -> tuple[np.ndarray
     drains[drains] = np.linalg.slogdet(np.eye(size) - ratio[drains]).sign > 0  # singular at a load of exactly 1
     ahead = np.full(ratio.shape, np.nan)
     ahead[drains] = np.linalg.solve(np.eye(size) - ratio[drains], ratio[drains])
-    return np.where(drains[:, None, None], trips, np.nan), ahead
+    return np.where(drains[:, None, None], trips, np.nan), ratio, ahead
 
 
 @kernel

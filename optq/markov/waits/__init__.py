@@ -5,4 +5,5 @@ tagged          the moves of one customer, as (state, place in line)
 lumping         merges the tagged states that differ only in ways that cannot matter to that customer
 chain           the tagged chain, and where arrivals enter it
 distribution    the five functions of a wait, and their check against Little's law
+geometric       the same for a QBD, without a truncation
 """

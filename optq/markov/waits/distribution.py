@@ -9,20 +9,20 @@ The first is a transient of the tagged chain. By Little's law the second is the 
 which they join, which is checked whenever a design is solved on floats.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from optq.answer import Answer
 from optq.errors import AccuracyError, notice
-from optq.markov.solvers.steady.long_run import long_run
 from optq.markov.solvers.transient.over_time import transient
 from optq.markov.states.chain import Chain, Terms, Weights
 from optq.markov.waits.chain import DONE_AT, FIRST_PENDING, TaggedChain
-from optq.markov.waits.line import GUESSED_WHO_LEAVES, Line
+from optq.markov.waits.line import GUESSED_WHO_LEAVES
 from optq.markov.waits.lumping import Lumping, TooManyTagged
 from optq.markov.waits.tagged import Customer
 from optq.tracing.symbol import Batch, deferred, graph_of
@@ -34,6 +34,10 @@ LITTLE_TOLERANCE = 1e-6
 NUMBERS_AT_ONCE = 4_000_000  # tagged states times designs
 
 
+class NoDistribution(AccuracyError):
+    """The line itself is at fault, so a simulation would do no better."""
+
+
 class Crowd(NamedTuple):
     """Long-run means, for each design."""
 
@@ -42,46 +46,38 @@ class Crowd(NamedTuple):
     edge: np.ndarray  # the probability of a truncation's edge
 
 
-class Waits:
-    """`chain` and `terms` are those of the line's states, and `edge` marks the edge of a truncation."""
+class WaitingTime:
+    """The wait, or the sojourn. The rows of a batch are the chain's terms, then the line's, and last the argument.
 
-    def __init__(self, line: Line, chain: Chain, terms: Terms, edge: np.ndarray) -> None:
-        self._inputs = [*terms.values, *line.terms.values]
-        self._line = line
-        self._time = cache(partial(_Time, line, chain, edge))
+    `means` gives the long-run means of rewards over the line's states. `edge` marks the edge of a truncation.
+    """
 
-    def answer(self, wait: Wait) -> Answer:
+    def __init__(self, customer: Customer, means: Callable[[Weights], Batch], edge: np.ndarray) -> None:
+        self._line = line = customer.line
+        self._customer, self._means = customer, means
+        self._line_terms = slice(-len(line.terms.values) - 1, -1)
+        self._chain_terms = slice(0, self._line_terms.start)
+        joining: dict[int, np.ndarray] = defaultdict(lambda: np.zeros(len(edge)), {0: np.zeros(len(edge))})
+        for state in range(len(edge)):
+            for step in customer.joining(state):
+                joining[step.term][state] += step.rise * step.coefficient
+        self._joining_terms = list(joining)
+        counted = np.array(line.present if customer.until_departure else line.waiting, float)
+        self._crowd_means = means(Weights.of([counted, edge.astype(float), *joining.values()]))
+        self._is_checked = False
+
+    def answer(self, wait: Wait, chain_terms: Terms) -> Answer:
         if wait.is_sojourn and self._line.guesses_who_leaves:
             notice(GUESSED_WHO_LEAVES)
-        time, inputs = self._time(wait.is_sojourn), [*self._inputs, wait.argument]
+        inputs = [*chain_terms.values, *self._line.terms.values, wait.argument]
         if graph_of(inputs):
-            return Answer(deferred(inputs, lambda _: time.solver(wait))(wait.function))
+            return Answer(deferred(inputs, lambda _: self._solver(wait))(wait.function))
         try:
-            return time.on_floats(wait, np.array(inputs, float)[:, None])
+            return self._on_floats(wait, np.array(inputs, float)[:, None])
         except TooManyTagged as error:
             return Answer.failed(error)
 
-
-class _Time:
-    """The wait, or the sojourn. The rows of a batch are the chain's terms, then the line's, and last the argument."""
-
-    def __init__(self, line: Line, chain: Chain, edge: np.ndarray, until_departure: bool) -> None:
-        self._line, self._chain = line, chain
-        self._customer = Customer(line, until_departure)
-        self._line_terms = slice(-len(line.terms.values) - 1, -1)
-        self._chain_terms = slice(0, self._line_terms.start)
-        joining: dict[int, np.ndarray] = {0: np.zeros(chain.size)}
-        for state, steps in enumerate(line.steps):
-            for step in (step for step in steps if step.rise > 0):
-                if step.term not in joining:
-                    joining[step.term] = np.zeros(chain.size)
-                joining[step.term][state] += step.rise * step.coefficient
-        self._joining_terms = list(joining)
-        counted = np.array(line.present if until_departure else line.waiting, float)
-        self._crowd_means = long_run(chain, Weights.of([counted, edge.astype(float), *joining.values()]))
-        self._is_checked = False
-
-    def solver(self, wait: Wait) -> Batch:
+    def _solver(self, wait: Wait) -> Batch:
         def solve(columns: np.ndarray) -> np.ndarray:
             try:
                 return self._values(wait, columns)[None]
@@ -91,12 +87,12 @@ class _Time:
         return solve
 
     @np.errstate(all="ignore")
-    def on_floats(self, wait: Wait, column: np.ndarray) -> Answer:
+    def _on_floats(self, wait: Wait, column: np.ndarray) -> Answer:
         counted, joining, edge = (row.item() for row in self._crowd(column))
         if edge > HEAVY_EDGE:
             return Answer(0.0)
         if joining == 0 and counted == 0:
-            return Answer.failed(AccuracyError(f"{wait} is about those who join the line, and nobody ever does."))
+            return Answer.failed(NoDistribution(f"{wait} is about those who join the line, and nobody ever does."))
         if joining == 0:
             return Answer(self._values(wait, column)[0], steps=("the line is full for ever",))
         if not self._is_checked and (refusal := self._against_little(column, counted / joining)):
@@ -124,7 +120,7 @@ class _Time:
 
     def _solved(self, wait: Wait, columns: np.ndarray, mean: np.ndarray) -> np.ndarray:
         start, argument = self._start(columns), columns[-1]
-        rows = np.vstack((columns[self._line_terms], start[self._first_states]))
+        rows = np.vstack((start[self._first_states], self._terms(columns)))
         chance = self._chance(wait.function == P_SERVED_WITHIN)
 
         def at(times: np.ndarray, designs: np.ndarray) -> np.ndarray:
@@ -141,6 +137,10 @@ class _Time:
         # Sums are taken by cumsum, since the rounding of sum depends on the number of designs.
         return Crowd(counted=means[0], edge=means[1], joining=joining.cumsum(axis=0)[-1])
 
+    def _terms(self, columns: np.ndarray) -> np.ndarray:
+        """Of the tagged chain."""
+        return columns[self._line_terms]
+
     def _start(self, columns: np.ndarray) -> np.ndarray:
         """α, as tagged states × designs."""
         rates = self._tagged.entering(self._entry_means(columns[self._chain_terms]), columns[self._line_terms])
@@ -152,7 +152,7 @@ class _Time:
 
     @cached_property
     def _entry_means(self) -> Batch:
-        return long_run(self._chain, self._tagged.entry_weights)
+        return self._means(self._tagged.entry_weights)
 
     @cached_property
     def _first_states(self) -> np.ndarray:
@@ -160,10 +160,10 @@ class _Time:
 
     @cached_property
     def _chance(self) -> Callable[[bool], Batch]:
-        """Of having begun service by a time, or else of not having ended. The start's chances are further terms."""
-        size, first_term = len(self._tagged.states), len(self._line.terms.values)
-        draws = Chain.of(size, [(0, state, 1.0, term) for term, state in enumerate(self._first_states, first_term)])
-        chain, number = replace(self._tagged.chain.joined(draws), drawn_start=True), np.arange(size)
+        """Of having begun service by a time, or else of not having ended. The start's chances are its first terms."""
+        moves, number = self._tagged.chain, np.arange(len(self._tagged.states))
+        draws = Chain.of(moves.size, [(0, state, 1.0, term) for term, state in enumerate(self._first_states)])
+        chain = replace(moves, term=moves.term + len(self._first_states), drawn_start=True).joined(draws)
 
         @cache
         def chance(of_service: bool) -> Batch:
@@ -173,14 +173,14 @@ class _Time:
         return chance
 
     def _against_little(self, column: np.ndarray, by_little: float) -> AccuracyError | None:
-        mean = mean_time(self._tagged.chain, column[self._line_terms, 0], self._start(column)[:, 0])
+        mean = mean_time(self._tagged.chain, self._terms(column)[:, 0], self._start(column)[:, 0])
         # Those who are put back count as waiting again, though their wait is over.
         may_be_less = self._line.puts_back and not self._customer.until_departure
         slack = LITTLE_TOLERANCE * by_little + np.finfo(float).tiny ** 0.5
         if mean <= by_little + slack and (may_be_less or mean >= by_little - slack):
             return None
         time = "sojourn" if self._customer.until_departure else "wait"
-        return AccuracyError(
+        return NoDistribution(
             f"The distribution of the {time} has the mean {mean:.7g}, but Little's law gives {by_little:.7g}. Check "
             "that everyone whom waiting_line() counts can leave in the end, from every state."
         )

@@ -61,6 +61,17 @@ class Lumping:
             return self._standing_for[tagged]
         return Tagged(self._standing_for[Tagged(tagged.state, self._last_place)].state, tagged.place)
 
+    def are_alike(self, pairs: Sequence[tuple[int, int]]) -> bool:
+        """Whether the two states of each pair are the same to a customer at every place."""
+        if any(self._present[state] <= self._last_place for pair in pairs for state in pair):
+            return False
+        standing_for = self._standing_for
+        for one, other in pairs:
+            places = [*self._customer.places_in_service(one), *range(self._in_service[one], self._last_place + 1)]
+            if any(standing_for[Tagged(one, place)] != standing_for.get(Tagged(other, place)) for place in places):
+                return False
+        return True
+
     def _at(self, place: int) -> list[Tagged]:
         states = np.flatnonzero((self._in_service <= place) & (place < self._present))
         return [Tagged(state, place) for state in states.tolist()]

@@ -33,10 +33,13 @@ class Customer:
     def __init__(self, line: Line, until_departure: bool) -> None:
         self.line, self.until_departure = line, until_departure
 
+    def joining(self, state: int) -> list[Step]:
+        return [step for step in self.line.steps[state] if step.rise > 0]
+
     def arrivals(self, state: int) -> Iterator[Move]:
         """Each customer who joins from a state. A batch has one for each of its places, so its order is random."""
         present = self.line.present[state]
-        for step in self.line.steps[state]:
+        for step in self.joining(state):
             for ahead in range(present, present + step.rise):
                 for target, chance in self._behind(ahead, step):
                     yield target, chance * step.coefficient, step.term

@@ -10,8 +10,10 @@ from pytest import approx
 from scipy import linalg, stats
 
 import optq
+from optq.markov.reductions.unbounded import qbd
 from optq.markov.waits import distribution
 from optq.markov.waits.lumping import Lumping
+from optq.models.wear_maintenance import WearMaintenance
 
 ERLANG = {"dist": "erlang", "k": 3, "mean": 1}
 SHOP = {"machines": 6, "spares": 0, "repairers": 1, "failure_rate": 0.1, "service_rate": 1, "pass_probability": 1}
@@ -38,7 +40,7 @@ def test_m_m_c(formula, right):
     assert value(Desks, formula) == approx(right, rel=1e-9, abs=0)
 
 
-@pytest.mark.parametrize("load", [0.3, 0.99])
+@pytest.mark.parametrize("load", [0.3, 0.999999])
 def test_the_sojourn_in_m_m_1_is_exponential(load):
     assert value(Desks, "sojourn_quantile(0.95)", arrival_rate=load, servers=1) == approx(math.log(20) / (1 - load))
 
@@ -143,7 +145,7 @@ def test_a_population_is_traced_and_agrees_with_floats():
 
 def test_the_least_rate_for_a_percentile():
     problem = optq.Problem(
-        Desks(4.0, servers=1), {"service_rate": (4.5, 20)}, "service_rate", "sojourn_quantile(0.95) <= 2"
+        Desks(4.0, servers=1), {"service_rate": (1, 20)}, "service_rate", "sojourn_quantile(0.95) <= 2"
     )
     best = optq.minimize(problem)
     assert best.cost == approx(4 + math.log(20) / 2, rel=1e-7)
@@ -232,3 +234,31 @@ def test_abandon_is_a_plain_rate_to_everything_else():
     assert Desks(3.0, servers=2, impatience=1.0).solve()["present"] == approx(3)
     with pytest.raises(optq.InputError, match="takes a rate"):
         optq.Abandon(optq.Clock("patience", ERLANG))
+
+
+@pytest.mark.parametrize("measure", ["p_wait_over(3)", "sojourn_quantile(0.9)"])
+@pytest.mark.parametrize(
+    "model",
+    [
+        lambda: Desks(0.5, servers=3, batch=3),
+        lambda: Desks(0.3, servers=2, batch=2, service=ERLANG | {"k": 2}),
+        Threshold,
+        WearMaintenance,
+    ],
+)
+def test_a_qbd_agrees_with_its_truncation(model, measure, monkeypatch):
+    whole = model().measures().answer(measure)
+    monkeypatch.setattr(qbd, "MAX_PHASES", 0)
+    cut = model().measures().answer(measure)
+    assert "QBD" in whole.steps[-2] and "truncation" in cut.steps[-3]
+    assert whole.value == approx(cut.value, rel=1e-9)
+
+
+def test_a_server_who_hurries_for_those_behind_is_left_to_a_truncation():
+    class Hurried(Desks):
+        def transitions(self, n):
+            yield n + 1, 2.0
+            yield n - 1, min(n, 2) * (2.0 if n > 4 else 1.0)
+
+    answer = Hurried(servers=2).measures().answer("p_sojourn_over(1)")
+    assert "behind a customer matters" in answer.passed_over[0].reason

@@ -91,6 +91,11 @@ class Levels:
     def high_rewards(self) -> HighRewards:
         return self.reader.model.reading.high_levels.rewards(self._users_phases)
 
+    @cached_property
+    def has_regular_line(self) -> bool:
+        """Whether it is shown that above the cap the `waiting_line` only grows evenly."""
+        return self.reader.model.reading.high_levels.line_is_regular_from(self._users_phases) <= self.cap
+
     @property
     def is_regular(self) -> bool:
         """Whether it is shown that the model's code takes one path from the floor up, with polynomial rates."""

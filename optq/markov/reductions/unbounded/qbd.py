@@ -23,12 +23,16 @@ from optq.errors import InputError
 from optq.markov.protocols import DISTRIBUTION, Answers, Question
 from optq.markov.reductions.unbounded.levels import Levels, Move, Phase
 from optq.markov.reductions.unbounded.queue import InfiniteQueue
+from optq.markov.reductions.unbounded.region import Region
 from optq.markov.solvers.finite import expectation
 from optq.markov.solvers.logarithmic_reduction import DOWN, UP, Blocks, excursions
 from optq.markov.solvers.steady.long_run import long_run, warn_of_classes
 from optq.markov.states.chain import Chain, Weights
 from optq.markov.states.explore import explore
 from optq.markov.states.rewards import Reward, Rewards, keys_in
+from optq.markov.waits.geometric import BLOCKS, MAX_PHASES, FarCustomer, GeometricTime, Probabilities
+from optq.markov.waits.line import Line
+from optq.markov.waits.lumping import TooManyTagged
 from optq.measures import Key
 from optq.tracing.symbol import Batch, Number
 from optq.waits import Wait
@@ -54,13 +58,16 @@ class Qbd:
         self._answer = cache(self._summed)
 
     def obstacle(self, question: Question, key: Any) -> str | None:
-        if not question.needs_stability(key) or key is DISTRIBUTION or isinstance(key, Wait):
+        if not question.needs_stability(key) or key is DISTRIBUTION:
             return "it gives only means in the steady state"
         levels = self._queue.levels
         if levels is None:
             return "the level is not one part of the state, or another part grows with it"
         if reason := _obstacle(levels):
             return reason
+        if isinstance(key, Wait):
+            geometric = self._geometric(levels.cap)
+            return geometric.obstacle_to(key) if geometric else "a low state jumps out of the boundary"
         rewards = levels.high_rewards
         if any(rewards.degree(named) >= POWERS for named in keys_in(key)):
             return "the reward is not shown to be a polynomial of low degree in the level"
@@ -86,6 +93,9 @@ class Qbd:
     def _summed(self, key: Any) -> Answer | None:
         levels = self._queue.levels
         assert levels is not None
+        if isinstance(key, Wait):
+            geometric = self._geometric(levels.cap)
+            return geometric and geometric.wait(key)
         least_cap = max(levels.high_rewards.last_level(named) for named in keys_in(key))
         states = len(self._queue.cut((levels.cap,)).edge)
         for factor in BOUNDARY_RAISES:
@@ -139,7 +149,8 @@ class Geometric:
         self._block_size = width * len(levels.phases)
         self._top = set(self._block(0))
         states, chain, self._terms = explore(self._within_boundary, [start, *self._block(0)])
-        self._boundary_size = len(states)
+        self._states, self._boundary_size = states, len(states)
+        self._customer, self._waiting_time = cache(self._far_customer), cache(self._geometric_time)
         self._blocks = self._repeating_moves()
         self._leaves, self._returns = self._trips()
         first_term = len(self._terms.values)  # each trip's rate is a further term
@@ -174,6 +185,41 @@ class Geometric:
                 return None
             reward.append((term, np.append(vector[: self._boundary_size], differences)))
         return self._mean(reward)
+
+    def obstacle_to(self, wait: Wait) -> str | None:
+        if self._block_size > MAX_PHASES:
+            return f"with {self._block_size:,} phases, a truncation gives a wait sooner"
+        if not self._levels.has_regular_line:
+            return "the waiting line is not shown to grow evenly with the level"
+        try:
+            return self._customer(wait.is_sojourn).obstacle()
+        except (InputError, TooManyTagged):  # a truncation meets the same, unless no such state is ever reached
+            return "the waiting line cannot be followed through all the states of a block"
+
+    def wait(self, wait: Wait) -> Answer:
+        return self._waiting_time(wait.is_sojourn).answer(wait, self._terms).after(self.described)
+
+    def _far_customer(self, until_departure: bool) -> FarCustomer:
+        levels = self._levels
+        region = Region(levels.reader, (levels.cap + BLOCKS * self._width,))
+        states = self._states + [state for k in range(1, BLOCKS + 1) for state in self._block(k)]
+        return FarCustomer(Line(region, states), until_departure, self._block_size)
+
+    def _geometric_time(self, until_departure: bool) -> GeometricTime:
+        boundary = long_run(self._chain, Weights.identity(self._boundary_size))
+
+        def probabilities(terms: np.ndarray) -> Probabilities:
+            trips, ratio, ahead = excursions(self._blocks, self._block_size, terms)
+            below = boundary(np.vstack((terms, trips[:, self._leaves, self._returns].T)))
+            blocks = [below[1 : 1 + self._block_size]]
+            for _ in range(BLOCKS):
+                blocks.append(_times(blocks[-1], ratio))
+            from_top = _times(blocks[-2], ahead)
+            states = np.vstack((below, *blocks[1:-1], from_top))
+            total, blocks_above = states.cumsum(axis=0)[-1], _times(from_top, ahead).cumsum(axis=0)[-1]
+            return Probabilities(states / total, blocks[-1] / total, ratio.transpose(1, 2, 0), blocks_above / total)
+
+        return GeometricTime(self._customer(until_departure), probabilities)
 
     def _block(self, k: int) -> list[Any]:
         levels, highest = self._levels, self._levels.cap + k * self._width
@@ -217,12 +263,12 @@ class Geometric:
 
         # Sums are taken by cumsum, since the rounding of sum and matmul depends on the number of designs.
         def solve(terms: np.ndarray) -> np.ndarray:
-            trips, ahead = excursions(self._blocks, block, terms)
+            trips, _, ahead = excursions(self._blocks, block, terms)
             means = boundary(np.vstack((terms, trips[:, self._leaves, self._returns].T)))
             sums = np.zeros((POWERS, block, terms.shape[1]))
             row = means[count:]  # π₀
             for j in range(powers_in_use):
-                row = (row[:, None] * ahead.transpose(1, 2, 0)).cumsum(axis=0)[-1]
+                row = _times(row, ahead)
                 sums[j] = row
             total_probability = 1 + sums[0].cumsum(axis=0)[-1]
             tail = sums.reshape(POWERS * block, -1)
@@ -232,6 +278,11 @@ class Geometric:
             return means[:count] / total_probability
 
         return solve
+
+
+def _times(rows: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """Each design's row times its matrix. The designs are the last axis of `rows`, and the first of `matrices`."""
+    return (rows[:, None] * matrices.transpose(1, 2, 0)).cumsum(axis=0)[-1]
 
 
 def _can_always_fall(moves: dict[Phase, list[Move]]) -> bool:

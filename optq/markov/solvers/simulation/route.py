@@ -129,6 +129,8 @@ class Run:
         if answer.kind is Kind.UNSTABLE:
             return estimates.trend(LEVEL).late > LONG_QUEUE
         ended = estimates.last.ended.sum()
+        if ended and isinstance(key, Wait):  # the line has come to a stop for good
+            return True
         is_long = ended >= LEAST_REPLICATIONS or (self._question.is_steady and estimates.events >= PATHS * LEAST_EVENTS)
         if answer.failure or not is_long or abs(estimates.trend(key).t) > TREND:
             return False
