@@ -13,7 +13,7 @@ from optq.errors import AccuracyError, InputError, shown, user_code, without_not
 from optq.markov.model import MarkovModel
 from optq.markov.states.explore import TooManyStates
 from optq.measures import Key, Measures, Method
-from optq.model import Model, as_it_is, require_stable, sampling_of, set_sampling, view
+from optq.model import Model, as_it_is, require_stable, sampling_of, set_sampling
 from optq.parameters import NonNegative, Range, read_arguments
 from optq.problem.assessment import assess
 from optq.problem.problem import Problem
@@ -115,13 +115,15 @@ def _solved(model: Model, used: dict[str, Asked], when: When) -> tuple[dict[str,
         if when.is_steady and not is_only_transient:
             require_stable(model)
         others = (
-            {} if when.is_steady and is_only_transient else {name: Asked(name, when) for name in view(model, *when)}
+            {}
+            if when.is_steady and is_only_transient
+            else {name: Asked(name, when) for name in when.measures_of(model)}
         )
     except TooManyStates as refusal:
         if not isinstance(model, MarkovModel) or refusal.seems_infinite:
             raise
         set_sampling(model, Sampling("simulation", effort=0.01))
-        asked = _labelled(used, {name: Asked(name, when) for name in view(model, *when)})
+        asked = _labelled(used, {name: Asked(name, when) for name in when.measures_of(model)})
         return asked, dict.fromkeys(asked, Answer.failed(refusal))
     asked = _labelled(used, others)
     return asked, _answers(model, asked)
@@ -137,7 +139,7 @@ def _answers(model: Model, asked: dict[str, Asked]) -> dict[str, Answer]:
     for label, (key, when) in asked.items():
         try:
             if when not in views:
-                views[when] = view(model, *when)
+                views[when] = when.measures_of(model)
             answers[label] = views[when].answer(key)
         except AccuracyError as refusal:
             answers[label] = Answer.failed(refusal)

@@ -50,6 +50,12 @@ class When(NamedTuple):
     def is_steady(self) -> bool:
         return self.at is None and self.over is None
 
+    def measures_of(self, model: Model) -> Measures:
+        if self.slot is not None and isinstance(model, ScheduledModel):
+            with as_it_is(model):
+                return model.measures_in(self.slot)
+        return view(model, self.at, self.over)
+
     def label(self, key: Key) -> str:
         """A measure at this time, as a formula would write it."""
         name = str(key) if isinstance(key, str | Wait) else "{}({})".format(*key)
@@ -118,11 +124,7 @@ class Scope:
         when = when or self.when
         key = _key_of(when)
         if key not in self._views:
-            if when.slot is not None and isinstance(self.model, ScheduledModel):
-                with as_it_is(self.model):
-                    self._views[key] = self.model.measures_in(when.slot)
-            else:
-                self._views[key] = view(self.model, when.at, when.over)
+            self._views[key] = when.measures_of(self.model)
         return self._views[key]
 
     @property
