@@ -40,6 +40,7 @@ from optq.results.evidence import Evidence
 SHARE_FOR_EXPLORING = 0.4  # of the budget that remains
 SHARE_FOR_OTHER_STARTS = 0.5  # once this share of the budget is spent, only the best start is taken further
 MOST_COMBINATIONS = 1_000_000
+LAST_DIGITS = 1e-12  # of a variable's range
 POWERS = (1, 3, 1, 6)  # half of the swarms look closely at the low end of a wide range
 
 
@@ -176,7 +177,10 @@ class _Search:
         """False if a design that is better by more than rounding has been found since."""
         if self.examined is None:
             return False
-        return self.examined.score - self.archive.best.score <= optimality.AGREEMENT * abs(self.examined.score)
+        then, now = self.examined, self.archive.best
+        # Beside a cost of 0, the last digits of a design change the cost by a large share.
+        is_same_design = then.score < VIOLATED and np.abs(then.point - now.point).max() < LAST_DIGITS
+        return is_same_design or then.score - now.score <= optimality.AGREEMENT * abs(then.score)
 
     def _look_at(self, points: np.ndarray, *, settles: bool = False) -> None:
         """At each combination that is not ruled out. If that `settles` the integers, later swarms hold them."""

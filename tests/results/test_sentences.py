@@ -61,6 +61,8 @@ SENTENCES = {
     },
     "optq/measures.py": {
         "This is an approximation": "test_a_search_says_that_it_is_approximate",
+        "This is simulated": "test_a_simulation_says_so_and_bounds_its_intervals",
+        "Each 95% interval is within": "test_a_simulation_says_so_and_bounds_its_intervals",
         "Solved exactly": "test_a_mean_and_a_shape_are_traced",
         "all but 0": "test_a_measure_that_is_all_but_0_states_its_absolute_error",
     },
@@ -160,6 +162,7 @@ SENTENCES = {
         "too few different failure times": "test_records_that_show_no_shape",
         "may be badly wrong": "test_how_sure_a_misfit_is",
         "Chance could explain that": "test_how_sure_a_misfit_is",
+        "the models cannot use it": "test_a_spread_that_the_models_cannot_use",
         "Times of 0": "test_a_fit_counts_its_zeros",
         "misses the share that has failed": "test_warnings",
         "the estimates are rough": "test_warnings",

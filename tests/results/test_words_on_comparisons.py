@@ -1,8 +1,11 @@
 """What is said of optimizers, fits and checks, on data whose answer is known. See test_sentences.py."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import stats
+from support import Queue
 
 import optq
 from optq.results.benchmark import Benchmark, Case
@@ -159,3 +162,23 @@ def test_a_choice_on_a_simulation():
         "The search ran on a simulation. Its design was then solved afresh.",
         "A simulation cannot show that no cheaper design exists.",
     ]
+
+
+def test_a_simulation_says_so_and_bounds_its_intervals():
+    problem = optq.Problem(Queue(1, 2), cost="mean", method="simulation", precision=0.1)
+    design = problem.solve()
+    stated = float(re.search(r"^This is simulated\. Each 95% interval is within ±([\d.]+)%", design.method)[1])
+    shares = [
+        100 * (high - low) / 2 / design.measures[name]
+        for name, (low, high) in design.intervals.items()
+        if name in design.measures
+    ]
+    assert max(shares) <= stated <= 1.2 * max(shares)
+    assert "simulated" not in str(optq.Problem(Queue(1, 2), cost="mean").solve())
+
+
+def test_a_spread_that_the_models_cannot_use():
+    wide, narrow = (optq.fit(quantiles(stats.lognorm(s), 50), dist="lognormal") for s in (12, 1))
+    assert "models cannot use it" in wide.warnings[0] and "cannot use" not in str(narrow)
+    with pytest.raises(optq.InputError):
+        optq.Time.read(wide.chosen)
