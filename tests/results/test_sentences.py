@@ -76,6 +76,7 @@ SENTENCES = {
         "Within 1% of the best": "test_the_range_of_a_real_spans_a_valley_between_the_scanned_values",
         "Each range keeps": "test_ranges_keep_the_constraints_and_admit_untried_values",
         "Some values inside the range": "test_the_range_of_an_integer_spans_its_valleys",
+        "These are simulated": "test_elasticities_have_intervals",
         "Not every value of": "test_ranges_keep_the_constraints_and_admit_untried_values",
     },
     "optq/results/uncertainty.py": {
