@@ -6,6 +6,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 from unittest import mock
 
 import numpy as np
@@ -20,7 +21,6 @@ from optq.statistics import SIGNIFICANCE, holm
 from optq.table import Table
 
 RUNS, EVALUATIONS, WOLVES = 30, 15_000, 30
-ROUNDS = 15
 
 
 def classic_suite() -> Iterator[Table]:
@@ -49,20 +49,23 @@ def recording() -> Iterator[Table]:
     """The main study's comparison, with and without snapshots and contours. They take turns."""
     study = optq.load_study("hybrid_vacation")
     assert study.compare_plan
-    plan = vars(study.compare_plan)
+    whole = vars(study.compare_plan)
+    quick = whole | {"optimizers": ["pso", "gwo", "direct"]}  # TPE takes most of the time, and would hide the price
 
-    def cpu_seconds() -> float:
+    def cpu_seconds(plan: dict[str, Any]) -> float:
         began = time.process_time()
         optq.compare(study.problem, **plan)
         return time.process_time() - began
 
-    recorded, bare = [], []
-    for _ in range(ROUNDS):
-        recorded.append(cpu_seconds())
-        with mock.patch.object(History, "see", lambda *_: None), mock.patch.object(compare, "contours_around"):
-            bare.append(cpu_seconds())
-    row = [min(bare), min(recorded), min(recorded) / min(bare)]
-    yield Table("Recording diversity and trajectories", ["CPU s without", "CPU s with", "ratio"], [row], 3)
+    rows = []
+    for name, plan, rounds in (("without TPE", quick, 15), ("whole", whole, 2)):
+        recorded, bare = [], []
+        for _ in range(rounds):
+            recorded.append(cpu_seconds(plan))
+            with mock.patch.object(History, "see", lambda *_: None), mock.patch.object(compare, "contours_around"):
+                bare.append(cpu_seconds(plan))
+        rows.append([name, min(bare), min(recorded), min(recorded) / min(bare)])
+    yield Table("Recording diversity and trajectories", ["comparison", "CPU s before", "CPU s", "ratio"], rows, 3)
 
 
 def _as_in_the_paper(problem: optq.Problem, rng: np.random.Generator) -> float:

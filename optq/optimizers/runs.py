@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from optq.errors import InputError, user_code
+from optq.optimizers.fronts import FrontObjective
 from optq.optimizers.history import History
 from optq.optimizers.objective import Optimizer, ProblemObjective
 from optq.optimizers.simulated.objective import SimulatedObjective
@@ -20,13 +21,18 @@ from optq.sharing import sharing
 def objective_for(problem: Problem, label: str, budget: int, seed: int, numbers: Sequence[int]) -> ProblemObjective:
     if not problem.definition.has_cost:
         raise InputError('There is nothing to minimize. Add a term, such as holding = "50 * mean_failed".', "cost")
-    keys = [np.random.SeedSequence(seed, spawn_key=(zlib.crc32(label.encode()), number)) for number in numbers]
     kind = SimulatedObjective if problem.definition.is_simulated else ProblemObjective
-    return kind(problem, budget, [np.random.default_rng(key) for key in keys])
+    return kind(problem, budget, [generator_for(label, seed, number) for number in numbers])
+
+
+def generator_for(label: str, seed: int, number: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(zlib.crc32(label.encode()), number)))
 
 
 def search(objective: ProblemObjective, label: str, optimizer: Optimizer) -> object:
     """Runs the optimizer, and returns what it returns."""
+    if getattr(optimizer, "fronts", False) and not isinstance(objective, FrontObjective):
+        raise InputError(f"{label} finds a front of several objectives. Name it in `tradeoff`, or choose pso or gwo.")
     if not objective.dimension:
         objective(np.empty((objective.runs, 1, 0)))
         return None

@@ -20,8 +20,9 @@ from optq.report.benchmark_plots import (
 from optq.report.convergence import comparison_figures
 from optq.report.curves import curve_with_optimum, curves, panels
 from optq.report.fit_plots import fit_figures
+from optq.report.fronts import tradeoff_figures
 from optq.report.policy import policy_figures
-from optq.report.style import COLOURS, figure, label, labels, named, series, styled
+from optq.report.style import COLOURS, figure, label, labels, styled
 from optq.report.surfaces import contour_maps, surface
 from optq.report.uncertainty_plot import uncertainty_figures
 from optq.report.vectors import swept_vector_figures, vector_figures
@@ -154,20 +155,6 @@ def sensitivity_figures(found: Sensitivity) -> Captioned:
             axes.plot(found.intervals[name], [row, row], color="black", linewidth=0.8, marker="|", markersize=4)
     axes.figure.legend(loc="outside upper right", ncols=2, handlelength=1.6)
     yield "tornado", f"The inputs that matter most to the {goal}." + _of_simulation(found), axes.figure
-
-
-def tradeoff_figures(front: Tradeoff) -> Captioned:
-    goal, drawing = front.goal, figure()
-    axes = drawing.add_subplot(xlabel=named(front.measure), ylabel=named(goal, 36))
-    axes.plot(front.values, goal.signed(np.array(front.costs)), **series(0))
-    if "cost" in front.intervals:
-        axes.vlines(front.values, *goal.signed(np.array(front.intervals["cost"])), color=COLOURS[0], linewidth=0.8)
-    if front.measure in front.intervals:
-        axes.hlines(
-            goal.signed(np.array(front.costs)), *front.intervals[front.measure], color=COLOURS[0], linewidth=0.8
-        )
-    axes.locator_params("x", nbins=5)
-    yield "tradeoff", f"The {goal.least} {goal} for each level of {front.measure}." + _of_simulation(front), drawing
 
 
 def _of_simulation(result: Any, has_bars: bool = True) -> str:

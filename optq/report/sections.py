@@ -203,7 +203,7 @@ class Layout:
         formulas = [*map(str, inputs.terms.values()), *inputs.constraints.values()]
         formulas += [name for sweep in self.results.sweeps.values() for name in sweep.values]
         if self.results.tradeoff:
-            formulas.append(self.results.tradeoff.measure)
+            formulas += self.results.tradeoff.measures
         listed = {*inputs.values, *inputs.defaults, *inputs.variables}
         names = dict.fromkeys(name for text in formulas for name in self.labels.names_in(text) if name not in listed)
         rows = [[self.labels.heading(name), self.labels[name].title] for name in names if self.labels[name].symbol]

@@ -1,9 +1,10 @@
-"""The Pareto front of cost against a measure."""
+"""The Pareto front of cost against one or two measures."""
 
 import dataclasses
 import math
 from typing import Any
 
+from optq.results.front_comparison import FrontComparison
 from optq.results.goal import Goal
 from optq.table import Presented, Table, cell, within
 
@@ -23,15 +24,30 @@ class Tradeoff(Presented):
     goal: Goal = dataclasses.field(default=Goal.COST, kw_only=True)
     # The lows and the highs at 95% of "cost" and of the measure, if they are simulated.
     intervals: dict[str, tuple[list[float], list[float]]] = dataclasses.field(default_factory=dict, kw_only=True)
+    second_measure: str = dataclasses.field(default="", kw_only=True)  # with three objectives
+    second_values: list[float] = dataclasses.field(default_factory=list, kw_only=True)
+    optimizer: str = dataclasses.field(default="", kw_only=True)  # the one that found it, unless it is exact
+    comparison: FrontComparison | None = dataclasses.field(default=None, kw_only=True)
+
+    @property
+    def measures(self) -> dict[str, list[float]]:
+        """The values of each measure."""
+        second = {self.second_measure: self.second_values} if self.second_measure else {}
+        return {self.measure: self.values, **second}
+
+    def headline(self) -> str:
+        return self.comparison.headline() if self.comparison else ""
 
     def tables(self) -> list[Table]:
-        names = list(self.designs[0]) if self.designs else []
+        names, measures = list(self.designs[0]) if self.designs else [], self.measures
         none = ([math.nan] * len(self.costs),) * 2
-        values = map(within, self.values, zip(*self.intervals.get(self.measure, none)))
+        columns = [map(within, values, zip(*self.intervals.get(name, none))) for name, values in measures.items()]
         ends = (sorted(map(self.goal.signed, pair)) for pair in zip(*self.intervals.get("cost", none)))
         totals = map(within, map(self.goal.signed, self.costs), ends)
-        rows = [[value, total, *design.values()] for value, total, design in zip(values, totals, self.designs)]
-        return [Table(f"{self.goal.capitalize()} against {self.measure}", [self.measure, str(self.goal), *names], rows)]
+        rows = [[*numbers, *design.values()] for design, *numbers in zip(self.designs, *columns, totals)]
+        title = f"{self.goal.capitalize()} against {' and '.join(measures)}"
+        front = Table(title, [*measures, str(self.goal), *names], rows)
+        return [front, *(self.comparison.tables() if self.comparison else ())]
 
     def notes(self) -> list[str]:
         said = [f"The constraint '{name}' is set aside here, so that the whole front shows." for name in self.dropped]
@@ -44,4 +60,7 @@ class Tradeoff(Presented):
                 f"The {self.goal} tends to {cell(self.goal.signed(self.edge_cost))} as the design nears instability. "
                 "The front starts a little short of that."
             )
-        return said + [f"No design was found that reaches {cell(level)}." for level in self.unreached]
+        if self.optimizer:
+            said.append(f"This front is an approximation by {self.optimizer}. Without `optimizer` it is exact.")
+        said += [f"No design was found that reaches {cell(level)}." for level in self.unreached]
+        return said + (self.comparison.notes() if self.comparison else [])

@@ -119,7 +119,7 @@ def _check_symbol(text: str) -> None:
 def _shown(study: Plan) -> list[str]:
     formulas = [text for _, plan in study.sweeps.values() for text in plan.show]
     if study.tradeoff:
-        formulas += filter(None, [study.tradeoff.maximize, study.tradeoff.minimize])
+        formulas += study.tradeoff.texts
     return formulas
 
 

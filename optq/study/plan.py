@@ -43,6 +43,11 @@ class Plan:
     def seed(self) -> int:
         return self.compare_plan.seed if self.compare_plan else 0
 
+    def optimizer_files(self) -> dict[str, str]:
+        """The texts of the optimizers that are named as files, by path."""
+        plans = [self.compare_plan, self.tradeoff.searches if self.tradeoff else None]
+        return {path: text for plan in plans if plan for path, text in plan.files().items()}
+
     def cases(self) -> list[Problem]:
         """The base case, and each scenario's and sweep's own."""
         return [self.problem, *self.scenarios.values(), *(plan.base for _, plan in self.sweeps.values())]

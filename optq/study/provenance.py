@@ -19,7 +19,7 @@ from optq.study.store import versions
 
 def record_of(study: Plan, budget: Mapping[str, int]) -> Record:
     files = {f"{study.name}.toml": study.text, **dict(study.source.files if study.source else ())}
-    files = with_optimizers(files, study.compare_plan.files() if study.compare_plan else {})
+    files = with_optimizers(files, study.optimizer_files())
     options = [word for name, value in study.overrides.items() for word in ("--set", f"{name}={_toml(value)}")]
     options += [
         word for name, value in {**study.sampling_flags, **budget}.items() for word in (f"--{name}", str(value))

@@ -54,10 +54,11 @@ def run_study(
     given = {name: value for name, value in budget.items() if value is not None}
     compare_plan = study.compare_plan.with_budget(**given) if study.compare_plan else None
     if not compare_plan:
-        for_runs = {} if definition.is_simulated else {"workers": workers != 1, "scheduler": scheduler}
+        shares_work = definition.is_simulated or (study.tradeoff and study.tradeoff.searches)
+        for_runs = {} if shares_work else {"workers": workers != 1, "scheduler": scheduler}
         _notice_idle({**given, **for_runs})
     pool = Workers(workers, scheduler)
-    has_own_code = study.source or (compare_plan and compare_plan.files())
+    has_own_code = study.source or study.optimizer_files()
     if pool.count == 1 and scheduler is None and not has_own_code:  # a user's own code may not survive a fork
         pool = Forks()
     with nullcontext() if out is None else Folder(out) as folder:
@@ -149,7 +150,7 @@ class _Run:
         front = study.tradeoff
         if front:
             with at_key("tradeoff"):
-                found["tradeoff"] = self.stage("trade-off", lambda: front.run(problem, study.seed))
+                found["tradeoff"] = self.stage("trade-off", lambda: front.run(problem, study.seed, self.workers))
         return found
 
     def sweeps(self, best: Result | None) -> dict[str, Sweep]:

@@ -19,7 +19,7 @@ from optq.source import Source
 from optq.study.folder import OWN, Folder, digest
 from optq.study.records import digests_of
 
-PACKAGES = ("optq", "numpy", "scipy", "numba", "optuna", "mealpy", "pyswarms", "cma")
+PACKAGES = ("optq", "numpy", "scipy", "numba", "optuna", "mealpy", "pyswarms", "cma", "pymoo")
 
 
 @cache

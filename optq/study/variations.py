@@ -34,7 +34,7 @@ class Variations:
             from optq.analysis.tradeoff import TradeoffPlan
 
             with mistakes.at("tradeoff"):
-                self.tradeoff = TradeoffPlan.build(file.tradeoff, "key of [tradeoff]")
+                self.tradeoff = TradeoffPlan.read_section(file.tradeoff, folder)
         if file.uncertainty is not None:
             from optq.analysis.uncertainty import UncertaintyPlan
 
@@ -70,7 +70,7 @@ class Variations:
         formulas = [formula for _, plan in study.sweeps.values() for formula in plan.extras]
         if study.tradeoff:
             with mistakes.at("tradeoff"):
-                formulas.append(study.tradeoff.checked(problem))
+                formulas += [measure.formula for measure in study.tradeoff.checked(problem)]
         if self.uncertainty:
             with mistakes.at("uncertainty"):
                 study.uncertainty = self.uncertainty.for_problem(problem)
