@@ -127,6 +127,14 @@ class Kind(NamedTuple):
             return any(self.item(position).is_untyped for position in range(len(self.details) or 1))
         return self.base in (Any, Union, dict, Mapping, np.ndarray) or (self.base is float and self.as_given)
 
+    @property
+    def is_table(self) -> bool:
+        """Whether it is a plain dataclass, which may be written as a table of its fields."""
+        return isinstance(self.base, type) and dataclasses.is_dataclass(self.base) and not hasattr(self.base, "read")
+
+    def keys(self) -> "dict[str, Field]":
+        return _fields_of(self.base)
+
     def item(self, position: int) -> "Kind":
         """The kind of one item of a list."""
         if self.base is np.ndarray:
@@ -156,7 +164,17 @@ class Kind(NamedTuple):
             return read_word(value, {"true": True, "false": False})
         if self.base is str and not isinstance(value, str):
             raise InputError(f"is {shown(value)}, but must be a word in quotes.")
+        if self.is_table:
+            return self._table(value)
         return self.base.read(value) if hasattr(self.base, "read") else value
+
+    def _table(self, value: Any) -> Any:
+        if not isinstance(value, Mapping):
+            if isinstance(value, numbers.Number | str):
+                raise InputError(f"is {shown(value)}, but must be a table with the keys {', '.join(self.keys())}.")
+            return value
+        require_names(value, self.keys(), "key")
+        return self.base(**read_fields(value, self.keys()))
 
     def _fitting(self, value: Any) -> "Kind":
         """The option of a union that a value looks like."""
@@ -281,11 +299,7 @@ class Checked:
     def declared_fields(cls) -> dict[str, Field]:
         """The fields of the dataclass."""
         if "_declared_fields" not in cls.__dict__:
-            hints = annotations_of(cls)
-            declared: Any = dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ()
-            cls._declared_fields = {
-                field.name: Field(Kind.of(hints[field.name]), _default_of(field)) for field in declared if field.init
-            }
+            cls._declared_fields = _fields_of(cls)
         return cls._declared_fields
 
     @classmethod
@@ -294,6 +308,12 @@ class Checked:
         require_names(values, cls.fields(), noun)
         with user_code(cls.__name__):
             return cls(**values)
+
+
+def _fields_of(kind: Any) -> dict[str, Field]:
+    hints = annotations_of(kind)
+    declared: Any = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+    return {field.name: Field(Kind.of(hints[field.name]), _default_of(field)) for field in declared if field.init}
 
 
 def annotations_of(owner: Any) -> dict[str, Any]:

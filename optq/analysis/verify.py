@@ -10,10 +10,12 @@ import numpy as np
 from optq.analysis.policies import chosen_model
 from optq.answer import Answer, Kind
 from optq.errors import AccuracyError, InputError, shown, user_code, without_notices
-from optq.markov.model import MarkovModel
+from optq.markov.derived import with_derived
+from optq.markov.model import MarkovModel, solution_of
+from optq.markov.protocols import Question
 from optq.markov.states.explore import TooManyStates
 from optq.measures import Key, Measures, Method
-from optq.model import Model, as_it_is, require_stable, sampling_of, set_sampling
+from optq.model import OWN_FORMULAS, Model, as_it_is, require_stable, sampling_of, set_sampling
 from optq.parameters import NonNegative, Range, read_arguments
 from optq.problem.assessment import assess
 from optq.problem.problem import Problem
@@ -150,7 +152,7 @@ def _simulated(model: Model, asked: dict[str, Asked], effort: float, seed: int) 
     if isinstance(model, MarkovModel):
         times = len({one.when for one in asked.values()})
         set_sampling(model, Sampling("simulation", seed=seed, effort=MARKOV_EFFORT * effort / max(times, 1)))
-        return _answers(model, asked)
+        return {label: _from_chain(model, asked[label], answer) for label, answer in _answers(model, asked).items()}
     rng = np.random.default_rng(seed)
     with user_code("simulate()"):
         found: list[Any] = [model.simulate(rng, round(EVENTS * effort)) for _ in range(REPLICATIONS)]
@@ -163,6 +165,17 @@ def _simulated(model: Model, asked: dict[str, Asked], effort: float, seed: int) 
         jackknife = (tops.sum() - tops) / (bottoms.sum() - bottoms)
         answers[label] = Answer(tops.sum() / bottoms.sum(), half_width(jackknife), Kind.SIMULATED, jackknife=jackknife)
     return answers
+
+
+def _from_chain(model: MarkovModel, asked: Asked, answer: Answer) -> Answer:
+    """A closed form in the model's own `measures` would only be set beside itself, so its reward is simulated."""
+    if answer.kind is not Kind.EXACT or answer.steps != (OWN_FORMULAS,):
+        return answer
+    at, over = asked.when.at, asked.when.over
+    rewards = with_derived(model, solution_of(model), Question(over if at is None else at, average=over is not None))
+    if asked.key in rewards:
+        return rewards.answer(asked.key)
+    return Answer.failed(AccuracyError("It comes from a formula of the model's own, and is no reward."))
 
 
 def _judged(solved: Answer, simulated: Answer, measures: int, resolution: float) -> dict[str, Any]:

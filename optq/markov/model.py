@@ -73,8 +73,11 @@ class MarkovModel(Model):
         """Optional. Defining it gives `availability`, `mttf` and `reliability`."""
         return True
 
-    def level(self, state: Any) -> int | tuple[int, ...]:
-        """Optional. The count that has no upper bound in an infinite queue, or a tuple of all such counts."""
+    def level(self, state: Any) -> int | tuple[int, ...] | None:
+        """Optional. The count that has no upper bound in an infinite queue, or a tuple of all such counts.
+
+        It may be None in every state, for parameters with which the model is finite.
+        """
         return 0
 
     def derived(self, measures: Mapping[str, float]) -> Mapping[str, float]:
@@ -149,6 +152,10 @@ class MarkovModel(Model):
     def stability(self) -> Stability | None:
         with kept_fresh(self):
             return solution_of(self).solver.stability() if self.defines("level") else None
+
+    def _must_simulate(self) -> bool:
+        """For a model whose `measures` would otherwise take a closed form."""
+        return sampling_of(self).method == "simulation"
 
     @classmethod
     def defines(cls, method: str) -> bool:

@@ -80,10 +80,12 @@ class InputParser:
 
     def _table(self, given: Mapping[Any, Any], kind: Kind, depth: int) -> dict[Any, Any]:
         inner = Kind(float if kind.base in (Time, float) or "dist" in given else Any)
+        keys = kind.keys() if kind.is_table else {}
         parsed, mistakes = {}, Mistakes()
         for key, value in given.items():
             with mistakes.at(str(key)):
-                parsed[key] = self.parsed(value, Kind(str) if key == "dist" else inner, depth + 1)
+                own = keys[key].kind if key in keys else inner
+                parsed[key] = self.parsed(value, Kind(str) if key == "dist" else own, depth + 1)
         mistakes.raise_any()
         return parsed
 

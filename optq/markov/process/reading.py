@@ -39,16 +39,16 @@ class Reading(Process):
     def __init__(self, model: Any) -> None:
         self.wrapped = self.model = model
         self.reading = self
-        self.unbounded = model.defines("level")
         self.in_steps = model._in_steps
         self.has_waiting_line = callable(getattr(model, "waiting_line", None))  # a parameter may have that name
         self.cycle = model._cycle
         self.has_clocks = False
         self.clock_names: set[str] = set()
-        self.batches = InfiniteBatches(self._total_level if self.unbounded else None, self._loop_lengths)
-        self.high_levels = HighLevels(model, self.batches)
         with user_code("start()"):
             self.starts = _read_start(model.start())
+        self.unbounded = model.defines("level") and not self._says_it_is_finite()
+        self.batches = InfiniteBatches(self._total_level if self.unbounded else None, self._loop_lengths)
+        self.high_levels = HighLevels(model, self.batches)
         # The model's own methods stand in for these, which saves a call in each state.
         for name in ("rewards", "is_up", "level"):
             setattr(self, name, getattr(model, name))
@@ -98,6 +98,11 @@ class Reading(Process):
     def graph(self, time: Number = None) -> Graph | None:
         """The graph being traced, or None if the time and all the model's parameters are floats."""
         return graph_in((time, self.model)) or graph_of(reals(self._attributes()))
+
+    def _says_it_is_finite(self) -> bool:
+        """A model that is unbounded only for some parameters gives the level None for the others."""
+        with user_code(f"level({shown(self.start())})"):
+            return self.model.level(self.start()) is None
 
     def _loop_lengths(self) -> set[int]:
         return landmarks(self.model, self._attributes(), LONGEST_GUESSED_LOOP)

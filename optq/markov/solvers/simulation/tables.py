@@ -1,6 +1,7 @@
 """Tabulates the states that a simulation reaches, so that the model's code runs only once for each."""
 
 import dataclasses
+import enum
 import math
 import operator
 from array import array
@@ -22,6 +23,7 @@ from optq.times.time import Time
 
 MAX_STATES = 500_000  # that are remembered; with more, the tables begin afresh
 MAX_KINDS = 200  # of transitions with random numbers of their own; any further ones share theirs
+FAR = 2  # longer jumps of a state that is one number are of one kind
 AT_ONCE = 1e300  # the speed of the draw of the first state
 LEVEL, IS_UP = ("the level",), ("is up",)  # columns beside those of the rewards
 STEP = ("a step",)  # the stream of a discrete-time model
@@ -206,7 +208,11 @@ class StateTables:
 
 def _change(state: Any, target: Any) -> Hashable:
     """The kind of a transition: which parts of the state it changes, and whether the first of them rises."""
-    if type(state) is not int and dataclasses.is_dataclass(state) and type(target) is type(state):
+    if type(state) is int and type(target) is int:
+        return max(min(target - state, FAR), -FAR)
+    if isinstance(target, str | enum.Enum):
+        return state, target
+    if dataclasses.is_dataclass(state) and type(target) is type(state):
         state, target = dataclasses.astuple(state), dataclasses.astuple(target)  # type: ignore[arg-type]
     changed = tuple(map(operator.ne, state, target)) if isinstance(state, tuple) and isinstance(target, tuple) else ()
     try:
