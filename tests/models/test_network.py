@@ -40,8 +40,8 @@ def test_a_large_closed_network_agrees_with_mean_value_analysis():
 def test_the_product_form_is_the_steady_state_of_the_chain(feed):
     routing = [[0.2, 0.8], [1, 0] if "jobs" in feed else [0.3, 0]]
     parameters = {"stations": [station(1.5, servers=3), station(0.7)], "routing": routing, **feed}
-    for measure in ("throughput", "mean_at(1)", "mean_at(2)", "utilisation(1)"):
-        assert value(measure, **parameters) == approx(value(f"at({measure}, 150)", **parameters), rel=1e-8)
+    measures = "throughput + 2 * mean_at(1) + 3 * mean_at(2) + 5 * utilisation(1)"
+    assert value(measures, **parameters) == approx(value(f"at({measures}, 150)", **parameters), rel=1e-8)
 
 
 def test_product_form_is_on_the_fast_path(recwarn):

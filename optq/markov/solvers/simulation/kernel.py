@@ -176,7 +176,7 @@ def advance(
                     if until < TIE * wait:
                         wait, winner = until, way
 
-            ends = winner < 0 or TIE * (elapsed + wait) > horizon
+            ends = winner < 0 or (TIE * (elapsed + wait) > horizon and state != DRAW)
             if ends:
                 wait = horizon - elapsed if horizon < math.inf else 0.0
             if ends_at_failure and has_failed:
