@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 from optq.errors import InputError
 from optq.markov.derived import with_derived
 from optq.markov.model import MarkovModel, kept_fresh, solution_of
-from optq.markov.process.base import Process
-from optq.markov.process.clock import Clock
+from optq.markov.process.base import Occupancy, Process
+from optq.markov.process.clock import Abandon, Clock
 from optq.markov.protocols import STEADY, InSlot, Question
 from optq.markov.reductions.schedules.cycle import Count, Cycle, weighted, with_leaves
 from optq.measures import Measures
@@ -46,6 +46,8 @@ class ScheduledModel(MarkovModel):
     def __init__(self, cycle: Cycle) -> None:
         self._cycle = cycle
         self._symbols = cycle.inputs  # which show that it is being traced
+        if self._process(0).reading.has_waiting_line:
+            self.waiting_line = self._waiting_line
 
     def defines(self, method: str) -> bool:  # type: ignore[override]
         return method in ("measures_at", "measures_over") or self._cycle.kind.defines(method)
@@ -55,8 +57,8 @@ class ScheduledModel(MarkovModel):
 
     def transitions(self, during: During) -> Iterator[tuple[During, Any]]:
         stretch, state = during
-        for target, wait in self._process(stretch).transitions(state):
-            yield During(stretch, target), _at_a_speed(wait)
+        for event in self._process(stretch).events(state):
+            yield During(stretch, event.target), Abandon(event.rate) if event.gives_up else _at_a_speed(event.rate)
         stretches = self._cycle.stretches
         yield (
             During((stretch + 1) % len(stretches), state),
@@ -98,6 +100,9 @@ class ScheduledModel(MarkovModel):
                 return solution_of(self).means(question)
             shares = self._cycle.shares(question.time, question.average, question.slot)
             return with_derived(self._with_means(shares), solution_of(self), question)
+
+    def _waiting_line(self, during: During) -> Occupancy:
+        return self._process(during.stretch).waiting_line(during.state)
 
     def _process(self, stretch: int) -> Process:
         return self._cycle.variants[self._cycle.stretches[stretch].slot].process

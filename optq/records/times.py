@@ -53,6 +53,12 @@ class FittedTime(dict[str, Any]):
         return value
 
 
+class Profile(dict[str, Any]):
+    """A schedule from a log of arrivals, as a study would type it, which remembers its `unit` of time."""
+
+    unit: str
+
+
 @dataclass
 class SearchPath:
     """Where relative paths start from, in order of preference; and the files read, by their paths within a copy."""
@@ -109,6 +115,8 @@ def _warn_of_mixed_units(resolved: Mapping[str, Any], given: Mapping[str, Any]) 
     """Warns if fitted times differ in their units: a model would take 90 minutes for 90 hours."""
     times = fitted_times(resolved)
     units = {key: time.fit.unit for key, time in times.items() if time.fit.unit}
+    inputs = {name: value for section in INPUTS for name, value in resolved[section].items()}
+    units |= {name: value.unit for name, value in inputs.items() if isinstance(value, Profile)}
     if len(set(units.values())) > 1 and times.keys() - fitted_times(given).keys():  # said once, when they are fitted
         each = ", ".join(f"{key} in {unit}" for key, unit in units.items())
         notice(f"The fitted times are in different units: {each}. Give all one `unit`, unless formulas convert them.")
@@ -158,11 +166,17 @@ def fitted(name: str, value: Any) -> Any:
     return type(value)(fitted(name, item) for item in value)
 
 
-def _fit(name: str, keys: dict[str, Any]) -> FittedTime:
+def _fit(name: str, keys: dict[str, Any]) -> dict[str, Any]:
+    from optq.records.demand import profile
     from optq.records.fitting import fit_file  # SciPy is slow to import, and most problems have no records
 
     with at_key("records"):
         file = (_search_path.get() or SearchPath([Path()])).read(keys.pop("records"))
+    if "period" in keys or "slots" in keys:
+        schedule, unit = profile(name, file, keys)
+        found = Profile(schedule)
+        found.unit = unit
+        return found
     fit = fit_file(file, keys)
     notice(f"{name}, from {file}: {fit.summary()}")
     for warning in fit.warnings:

@@ -10,7 +10,7 @@ from optq.markov.process.high_levels import HighLevels, HighMoves, HighRewards
 from optq.markov.reductions.schedules.cycle import Cycle
 from optq.markov.reductions.schedules.slots import SlotProcess, Wrapping
 from optq.markov.states.explore import BadRate
-from optq.tracing.symbol import Number, graph_of
+from optq.tracing.symbol import Number, graph_in
 
 SAME_MEANING = "A schedule cannot set a parameter that changes what a state means, such as the size of a fleet."
 
@@ -28,7 +28,7 @@ class Averaged(Process):
         self.reading = copy.copy(self.wrapped.reading)
         self.reading.high_levels = _InAllSlots([reading.high_levels for reading in readings])
         self.reading.landmarks = set[int]().union(*(reading.landmarks for reading in readings if self.unbounded))
-        self.reading.graph = lambda time=None: cycle.graph or graph_of([time])
+        self.reading.graph = lambda numbers=None: cycle.graph or graph_in(numbers)
 
     def transitions(self, state: Any) -> list[Transition]:
         rates: dict[Any, Number] = {}

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from optq.markov.reductions.schedules.cycle import Cycle, Variant
-from optq.markov.reductions.schedules.slots import FAILED, SlotProcess, Wrapping
+from optq.markov.reductions.schedules.slots import FAILED, SlotProcess
 from optq.markov.solvers.cycle.spell import Links, Spell
 from optq.markov.states.explore import DRAW, explore
 from optq.markov.states.rewards import Rewards
@@ -88,17 +88,17 @@ class Numbered:
 class CycleChains:
     """`states` grows until no slot of any design so far leads out of it."""
 
-    def __init__(self, cycle: Cycle, wrapping: Wrapping) -> None:
+    def __init__(self, cycle: Cycle, process_of: Callable[[Variant], SlotProcess]) -> None:
         self.cycle = cycle
         self.states: list[Any] = list(FIRST_STATES)
-        self._process = cache(lambda variant: wrapping(variant.process))
+        self._process = cache(process_of)
         self._chains: dict[Variant, SlotChain] = {}
         self._codes = np.empty(0, np.int64)
         self._links: Links | None = None
-        self._lock = cycle.graph.lock if cycle.graph else threading.RLock()
+        self.lock = cycle.graph.lock if cycle.graph else threading.RLock()
 
     def numbered(self, inputs: np.ndarray) -> Numbered:
-        with self._lock:
+        with self.lock:
             groups = self.cycle.groups(inputs)
             links = self.cover(variant for slot in groups for variant, _ in slot)
             chains = [[(self._chains[variant], designs) for variant, designs in slot] for slot in groups]
@@ -108,7 +108,7 @@ class CycleChains:
     def cover(self, variants: Iterable[Variant]) -> Links:
         """Explores these variants until all have the same states."""
         wanted, codes = dict.fromkeys(variants), [self._codes]
-        with self._lock:
+        with self.lock:
             while stale := [variant for variant in wanted if not self._is_current(variant)]:
                 for variant in stale:
                     with variant.tracing():

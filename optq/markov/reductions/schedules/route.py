@@ -4,9 +4,10 @@ from functools import cache
 from typing import Any
 
 from optq.errors import AccuracyError
-from optq.markov.process.base import Process, Transition, with_one_start
+from optq.markov.process.base import Event, Process, Transition, is_zero, with_one_start
+from optq.markov.process.clock import Clock, Restart
 from optq.markov.process.timetable import Timetable
-from optq.markov.protocols import DISTRIBUTION, Answers, Question
+from optq.markov.protocols import DISTRIBUTION, Answers, InSlot, Question
 from optq.markov.reductions.clocks.exponential import WithExponentialTimes
 from optq.markov.reductions.clocks.phase_type import Phased
 from optq.markov.reductions.clocks.survey import timetable_ages
@@ -22,6 +23,8 @@ from optq.markov.states.explore import explore
 from optq.markov.states.rewards import Rewards
 from optq.model import Stability
 from optq.times.time import Time
+from optq.tracing.symbol import Number
+from optq.waits import Wait
 
 MOST_AGES = 200  # of all the clocks in one state; an expansion with more is slower than a simulation
 
@@ -38,7 +41,7 @@ class SlotBySlot:
         self._look_at(lambda process: Joined(exponential(process)))
         timetables = [exponential(variant.process).timetable for variant in cycle.variants]
         self._times = {name: time for timetable in timetables for name, time in timetable.times.items()}
-        self._obstacle = None
+        self._obstacle, self._has_phases = None, False
         if all(_is_exponential(time) for timetable in timetables for time in timetable.times.values()):
             self._wrapping: Wrapping = lambda process: Joined(_OfRates(process))
         elif general := [name for name, time in self._times.items() if not time.phases()]:
@@ -46,7 +49,7 @@ class SlotBySlot:
         elif (ages := max(timetable_ages(timetable) for timetable in timetables)) > MOST_AGES:
             self._obstacle = f"the ages of the clocks would make {ages:.2g} states out of one, in every slot"
         else:
-            self._wrapping = cache(self._phased)
+            self._wrapping, self._has_phases = cache(self._phased), True
             self._look_at(self._wrapping)
 
     def stability(self) -> Stability | None:
@@ -60,6 +63,8 @@ class SlotBySlot:
             return "under a schedule optq gives means, so name the chance of a state as a reward"
         if question.step is not None:
             return "a schedule cannot be followed with a fixed step"
+        if self._has_phases and isinstance(key.key if isinstance(key, InSlot) else key, Wait):
+            return "under a schedule, waits are exact only for rates and exponential times"
         return self._obstacle
 
     def answers(self, question: Question) -> Answers:
@@ -104,6 +109,15 @@ class _OfRates(WithExponentialTimes):
             if not _is_exponential(time):
                 raise AccuracyError(f"The clock '{name}' runs in only a few states or designs. Use a simulation.")
         return pairs
+
+    def events(self, state: Any) -> list[Event]:
+        events = [event._replace(rate=self._rate(state, event.rate)) for event in self.wrapped.events(state)]
+        return [event for event in events if not is_zero(event.rate)]
+
+    def _rate(self, state: Any, wait: Any) -> Number:
+        if type(wait) is Clock:
+            return wait.chance * self.timetable.ring_rate(state, wait.name)
+        return wait.rate if type(wait) is Restart else wait
 
 
 def _is_exponential(time: Time) -> bool:

@@ -7,7 +7,7 @@ state is *left at once*: its transitions are chances, and lead to states that ar
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from optq.markov.process.base import Process, Transition
+from optq.markov.process.base import Event, Occupancy, Process, Transition
 from optq.markov.reductions.clocks.expansion import Aged
 from optq.markov.reductions.clocks.phase_type import Phased
 from optq.markov.reductions.unbounded.queue import RIM
@@ -43,6 +43,12 @@ class SlotProcess(Process):
 
     def is_on_edge(self, state: Any) -> bool:
         return False
+
+    def waiting_line(self, state: Any) -> Occupancy:
+        return Occupancy(0, 0) if self._is_no_place(state) else self.wrapped.waiting_line(state)
+
+    def events(self, state: Any) -> list[Event]:
+        return [] if self._is_no_place(state) else self.wrapped.events(state)
 
     def _is_no_place(self, state: Any) -> bool:
         return state is FAILED or self.is_left_at_once(state)

@@ -25,8 +25,8 @@ RESIDUAL = 1e-14
 KRYLOV_VECTORS, RESTARTS = 200, 5
 
 
-def long_run(steps: Sequence[Step], size: int, count: int) -> np.ndarray:
-    """The mean distribution in each step, once every cycle is alike."""
+def long_run(steps: Sequence[Step], size: int, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The distribution as each step begins, and its mean over the step, once every cycle is alike."""
     means, entered = np.empty((2, len(steps), size, count))
     now, designs = _at_start(size, count), np.arange(count)
     for cycle in range(max(PLAIN_CYCLES, size // 2) if size <= DENSE_STATES else PLAIN_CYCLES):
@@ -35,14 +35,15 @@ def long_run(steps: Sequence[Step], size: int, count: int) -> np.ndarray:
                 is_moving = ~_are_alike(now, entered[number][:, designs])
                 now, designs = now[:, is_moving], designs[is_moving]
                 if not len(designs):
-                    return means
+                    return entered, means
             entered[number][:, designs] = now
             now, means[number][:, designs] = step.carry(now, designs)
     limit = _by_squaring if size <= DENSE_STATES else _by_gmres
     now = np.column_stack([limit(steps, column, design) for column, design in zip(now.T, designs)])
     for number, step in enumerate(steps):
+        entered[number][:, designs] = now
         now, means[number][:, designs] = step.carry(now, designs)
-    return means
+    return entered, means
 
 
 def over_time(steps: Sequence[Step], size: int, times: np.ndarray, average: bool) -> np.ndarray:

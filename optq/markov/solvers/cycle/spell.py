@@ -5,7 +5,7 @@ spell is Σ wₖ (p + pP + … + pPᵏ) / (k + 1), since k jumps cut it into k +
 A small chain that makes very many jumps in a spell has its matrices squared instead.
 """
 
-from functools import cache
+from functools import cache, cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -69,6 +69,13 @@ class Spell:
         self.links, self.length = links, length
         self._rates, self._chances = numbers[: links.rates], numbers[links.rates :]
         self._matrices = cache(self._squared)
+
+    @cached_property
+    def pace(self) -> np.ndarray:
+        """Λ, for each design."""
+        outflow = np.zeros((self.links.size, self._rates.shape[1]))
+        np.add.at(outflow, self.links.source, self._rates)
+        return outflow.max(axis=0)
 
     def carry(self, start: np.ndarray, designs: np.ndarray, lengths: np.ndarray | None = None) -> Passage:
         links, start = self.links, self.entered(start, designs)
