@@ -1,7 +1,8 @@
 """The default optimizer, `auto`: a hybrid of enumeration, global search and local search, in four stages.
 
 1. **Enumerate.** If the integers and choices have few combinations, look at every one. If each new value of an integer
-   builds a large chain, narrow in on the best with few values instead. If neither holds, leave them to the swarms.
+   builds a large chain, narrow in on the best with few values instead. The many integers of a schedule get a
+   pattern search. Otherwise leave them to the swarms.
 2. **Explore.** Run several independent swarms over whatever the first stage has not settled.
 3. **Polish.** Refine the rates of each swarm's find with SLSQP. Then try the moves that SLSQP cannot make: to other
    integers, to other valleys, and across jumps. If the integers were too many for the first stage, rule out those that
@@ -29,7 +30,7 @@ from optq.optimizers.huge_ranges import RescaledCube, is_huge
 from optq.optimizers.objective import VIOLATED, BudgetSpent, ProblemObjective
 from optq.optimizers.simulated.auto import search_on_simulation
 from optq.optimizers.simulated.objective import SimulatedObjective
-from optq.optimizers.stages import enumeration, optimality, screening
+from optq.optimizers.stages import enumeration, optimality, roster, screening
 from optq.optimizers.stages.archive import Archive, Candidate, Combination
 from optq.optimizers.stages.global_search import explore, full_look
 from optq.optimizers.stages.golden_section import SHAPES_OF_A_SWARM, expensive_axes, narrow
@@ -86,7 +87,12 @@ class _Search:
         self.objective, self.options, self.archive = objective, options, Archive(objective)
         self.combinations = self.archive.count(self.archive.whole_axes)
         self.relaxations = optimality.Relaxations(objective)
-        self.expensive_axes = expensive_axes(self.archive, options.max_states)
+        most = min(options.max_combinations, enumeration.affordable(self.archive))
+        self.can_enumerate = 1 < self.combinations <= most
+        self.roster_axes = np.empty(0, int) if self.can_enumerate else roster.roster_axes(objective)
+        self.expensive_axes = self.roster_axes
+        if not len(self.roster_axes):
+            self.expensive_axes = expensive_axes(self.archive, options.max_states)
         self.open_axes = np.arange(objective.dimension)  # those that the first stage has not settled
         self.enumerated = False
         self.kept: set[Combination] = set()  # those that screening did not rule out, if it ruled any out
@@ -95,10 +101,13 @@ class _Search:
         self.conditions = optimality.Conditions()
 
     def enumerate(self) -> None:
-        if len(self.expensive_axes):
+        if len(self.roster_axes):
+            roster.descend(self.archive, self.roster_axes)
+            self.open_axes = np.setdiff1d(self.open_axes, self.roster_axes)
+        elif len(self.expensive_axes):
             narrow(self.archive, self.expensive_axes)
             self.open_axes = np.setdiff1d(self.open_axes, self.expensive_axes)
-        elif 1 < self.combinations <= min(self.options.max_combinations, enumeration.affordable(self.archive)):
+        elif self.can_enumerate:
             self._look_at(enumeration.every_combination(self.archive), settles=True)
 
     def explore(self) -> list[Candidate]:
@@ -127,7 +136,7 @@ class _Search:
         self.conditions, self.examined = optimality.Conditions(), None
         if self.archive.best.score < VIOLATED:
             self.conditions = optimality.first_order(self.archive)
-            if priced:
+            if priced and not len(self.roster_axes):  # each crew on its bound would take a search of its own
                 self.conditions.binding += optimality.integer_bounds(self.archive, self.expensive_axes)
         self.examined = self.archive.best
 
@@ -161,7 +170,8 @@ class _Search:
             ruled_out=self.combinations - len(self.kept) if self.kept else 0,
             enumerated=self.enumerated or not len(archive.whole_axes),
             polished=len(polished) if len(archive.real_axes) else None,
-            narrowed=[names[axis] for axis in self.expensive_axes],
+            narrowed=[names[axis] for axis in np.setdiff1d(self.expensive_axes, self.roster_axes)],
+            descended=[names[axis] for axis in self.roster_axes],
             starts=len(self.ends),
             agreeing=optimality.agreeing(archive, self.ends),
             held=settled,
@@ -194,6 +204,8 @@ class _Search:
         self._improve(self.archive.best, neighbours=True)
 
     def _improve(self, start: Candidate, *, neighbours: bool) -> Candidate:
+        if neighbours and len(self.roster_axes):
+            return roster.alternate(self.archive, self.roster_axes, self.open_axes, start)
         return improve(
             self.archive, start, self.open_axes, neighbours=neighbours, expensive=len(self.expensive_axes) > 0
         )

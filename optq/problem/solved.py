@@ -9,6 +9,7 @@ from optq.answer import Answer, Kind
 from optq.errors import AccuracyError, UnstableError, notice, without_notices
 from optq.model import require_stable
 from optq.problem.assessment import answers_of, assess, terms_of
+from optq.problem.by_slot import by_slot
 from optq.problem.definition import Definition
 from optq.problem.scope import Scope
 from optq.problem.wait_curves import wait_curves
@@ -51,6 +52,7 @@ def design_in(scope: Scope, values: dict[str, Any]) -> Design:
         defaults=definition.left_at_default(),
         method=str(method or ""),
         intervals=_intervals(scope, list(found.terms), list(measures)) if is_simulated else {},
+        by_slot=by_slot(scope),
         waits=_wait_curves(scope, values, is_simulated),
     )
 

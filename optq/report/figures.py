@@ -19,6 +19,7 @@ from optq.report.benchmark_plots import (
 )
 from optq.report.convergence import comparison_figures
 from optq.report.curves import curve_with_optimum, curves, panels
+from optq.report.cycle import cycle_figures
 from optq.report.fit_plots import fit_figures
 from optq.report.fronts import tradeoff_figures
 from optq.report.policy import policy_figures
@@ -126,6 +127,7 @@ def surface_figures(sweep: Sweep, best: Design) -> Captioned:
 
 def design_figures(design: Design) -> Captioned:
     yield from wait_figures(design)
+    yield from cycle_figures(design)
     yield from vector_figures(design)
     if len(design.terms) < 2:
         return

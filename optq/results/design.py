@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from optq.errors import InputError
+from optq.results.by_slot import BySlot, slot_table
 from optq.results.goal import Goal
 from optq.results.inputs import defaults_in_words
 from optq.results.items import is_long, item_table
@@ -44,6 +45,12 @@ class Design(Presented):
     method: str = dataclasses.field(default="", kw_only=True)  # how it was solved, where optq had a choice
     intervals: dict[str, tuple[float, float]] = dataclasses.field(default_factory=dict, kw_only=True)
     waits: dict[str, Any] = dataclasses.field(default_factory=dict, kw_only=True)  # the curves for their figures
+    by_slot: BySlot = dataclasses.field(default_factory=BySlot, kw_only=True)
+
+    @property
+    def by_slot_today(self) -> BySlot:
+        """That of today's design, if this one was compared with it."""
+        return {}
 
     @property
     def profit(self) -> float:
@@ -75,7 +82,8 @@ class Design(Presented):
             self.term_table(),
             Table("Constraints", ["constraint", "slack", "met"], slacks, 3),
         ]
-        return [table for table in tables if table.rows] or [self.measure_table()]
+        shown = [table for table in tables if table.rows] or [self.measure_table()]
+        return [*shown, slot_table(self.by_slot, self.by_slot_today)] if self.by_slot else shown
 
     def term_table(self) -> Table:
         """The terms of the cost, with their shares. A profit's terms have both signs, and so get no shares."""

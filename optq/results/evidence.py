@@ -36,6 +36,7 @@ class Evidence:
     jumps: list[str] = field(default_factory=list)  # the rates that lie right beside a jump
     finished: bool = True  # false if the budget ran out first
     ruled_out: int = 0  # the combinations that miss a constraint which the rates did not change
+    descended: list[str] = field(default_factory=list)  # the integers of a schedule, which had a pattern search
 
     def sentences(self, goal: Goal = Goal.COST) -> list[str]:
         return [*self.findings(goal), NOT_A_PROOF.format(better=goal.better)]
@@ -62,6 +63,11 @@ class Evidence:
         count = (
             f"{self.combinations:,}" if self.combinations < 10**9 else f"10^{math.log10(self.combinations):.0f} or so"
         )
+        if self.descended and self.finished:
+            return (
+                f"The {count} combinations of integers and choices were searched, not all tried. Moving any one "
+                f"item of {in_words(declared_names(self.descended))} by 1 gives no {goal.better} feasible design."
+            )
         if self.narrowed:
             return (
                 f"Not all {count} combinations of integers and choices were tried, since each value of "

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from optq.results.by_slot import BySlot, against_today
 from optq.results.design import SIMULATED_DIGITS, Design
 from optq.results.evidence import Evidence
 from optq.results.goal import Goal
@@ -38,6 +39,10 @@ class Result(Design):
         steps, costs = np.array([[0, np.inf], *self.improvements]).T
         return costs[steps.searchsorted(np.arange(1, self.evaluations + 1), side="right") - 1]
 
+    @property
+    def by_slot_today(self) -> BySlot:
+        return (self.current or {}).get("by_slot", {})
+
     def headline(self) -> str:
         if self.current:
             return f"{self._decision()} {_against_today(self.current, self.goal)}"
@@ -60,7 +65,7 @@ class Result(Design):
         return tables + (self.selection.tables(self.goal) if self.selection else [])
 
     def notes(self) -> list[str]:
-        said = [*self.warnings, *super().notes()]
+        said = [*self.warnings, *against_today(self.by_slot, self.by_slot_today), *super().notes()]
         of_proof = self.proof.sentences(self.bound, self.goal) if self.proof else []
         if self.selection:
             said += self.selection.sentences(self.goal)

@@ -1,6 +1,7 @@
-"""Writes pump_log.csv, work_orders.csv and calls.csv beside this file. All are generated from the known times below."""
+"""Writes pump_log.csv, work_orders.csv, calls.csv and help_line.csv beside this file, from the known times below."""
 
 import heapq
+import math
 import random
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -19,6 +20,11 @@ CANCELLED_SHARE = 0.1  # of the other jobs
 CALLS = 600
 CALLS_A_MINUTE, AGENTS, TALK_MINUTES = 2.0, 6, 3.0
 PATIENCE_SHAPE, PATIENCE_SCALE_MINUTES = 1.5, 3.0
+
+HELP_DAYS, HELP_TALK_MINUTES, HELP_PATIENCE_MINUTES = 5, 12.0, 10.0
+OPENS, CLOSES = 7, 21  # hours
+PEAKS = ((10.0, 1.3, 1.1), (15.0, 2.0, 0.8))  # the hour, the width in hours, and the calls a minute
+QUIET_CALLS_A_MINUTE, CALLS_FOR_AN_AGENT = 0.1, 0.075
 
 
 def clock(length: timedelta) -> str:
@@ -101,7 +107,33 @@ def calls(rng: random.Random) -> Iterator[str]:
             yield f"{arrived},{clock(timedelta(minutes=wait))},answered,{clock(timedelta(minutes=talk))}"
 
 
+def calls_a_minute(minute: float) -> float:
+    hour = minute / 60 % 24
+    peaks = sum(height * math.exp(-(((hour - centre) / width) ** 2) / 2) for centre, width, height in PEAKS)
+    return QUIET_CALLS_A_MINUTE + peaks if OPENS <= hour < CLOSES else 0.0
+
+
+def help_line(rng: random.Random) -> Iterator[str]:
+    """The calls are thinned from a steady stream. The agents on duty follow the demand."""
+    yield "Calls to a help line (generated records)"
+    yield "arrived,waited,outcome,talked"
+    most = QUIET_CALLS_A_MINUTE + sum(height for *_, height in PEAKS)
+    now, free_at = 0.0, [0.0] * math.ceil(most / CALLS_FOR_AN_AGENT)
+    while (now := now + rng.expovariate(most)) < HELP_DAYS * 24 * 60:
+        if rng.random() * most >= calls_a_minute(now):
+            continue
+        agent = min(range(math.ceil(calls_a_minute(now) / CALLS_FOR_AN_AGENT)), key=free_at.__getitem__)
+        wait, patience = max(free_at[agent] - now, 0.0), rng.expovariate(1 / HELP_PATIENCE_MINUTES)
+        arrived = f"{datetime(2024, 3, 4) + timedelta(minutes=now):%Y-%m-%d %H:%M:%S}"
+        if patience < wait:
+            yield f"{arrived},{clock(timedelta(minutes=patience))},hung up,"
+        else:
+            talk = rng.expovariate(1 / HELP_TALK_MINUTES)
+            free_at[agent] = now + wait + talk
+            yield f"{arrived},{clock(timedelta(minutes=wait))},answered,{clock(timedelta(minutes=talk))}"
+
+
 if __name__ == "__main__":
-    for write in (pump_log, work_orders, calls):
+    for write in (pump_log, work_orders, calls, help_line):
         text = "".join(f"{line}\n" for line in write(random.Random(1)))
         Path(__file__).with_name(f"{write.__name__}.csv").write_text(text, encoding="utf-8")

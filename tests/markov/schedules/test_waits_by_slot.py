@@ -91,3 +91,10 @@ def test_random_days_against_a_simulation_of_customers(seed):
     stays = [sum(one.stay for one in batch) for batch in np.array_split(np.array(gone, object), 20)]
     present = np.array(stays) * 20 / (6_000 * lengths.sum())
     assert values(Counter, ["present"], **day)[0] == approx(present.mean(), abs=4.5 * stats.sem(present))
+
+
+def test_simulated_waits_by_slot_agree_with_the_exact_ones():
+    day = {"arrival_rate": daily([4, 0, 2], 3, starts=[0.5, 1, 2]), "servers": daily([1, 2, 3], 3, starts=[0.5, 1, 2])}
+    problem = optq.Problem(Counter, {}, "max(by_slot(p_wait_over(0.3)))", parameters=day)
+    checked = optq.verify(problem, effort=0.02)
+    assert checked.agrees and checked.measures["by_slot(p_wait_over(0.3))[1]"]["agrees"]

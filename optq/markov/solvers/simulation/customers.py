@@ -26,6 +26,7 @@ class Times(NamedTuple):
     wait: np.ndarray
     sojourn: np.ndarray
     is_served: np.ndarray
+    arrival: np.ndarray  # the moment, in full precision
 
 
 class Customers:
@@ -63,8 +64,8 @@ class Customers:
 
     def end_stage(self) -> int:
         """Gives the number of stages so far."""
-        left = [np.concatenate([np.empty((0, 3), np.float32), *parts]).T for parts in self._left]
-        self.stages.append([Times(wait.copy(), sojourn.copy(), is_served > 0) for wait, sojourn, is_served in left])
+        left = [np.concatenate([np.empty((0, 4)), *parts]).T for parts in self._left]
+        self.stages.append([Times(*times[:2].astype(np.float32), times[2] > 0, times[3].copy()) for times in left])
         self._left = [[] for _ in left]
         return len(self.stages)
 
@@ -73,9 +74,9 @@ class Customers:
 def _follow(
     events: np.ndarray, outcomes: np.ndarray, line: np.ndarray, counts: np.ndarray, bits: np.ndarray, kept_share: float
 ) -> np.ndarray:
-    """Those in service stand at the head of the line, in no order. Gives the three `Times` of each who left."""
+    """Those in service stand at the head of the line, in no order. Gives the `Times` of each who left."""
     head, served, present, mask = counts[HEAD], counts[SERVED], counts[PRESENT], len(line) - 1
-    left, leavers = np.empty((len(events), 3), np.float32), 0
+    left, leavers = np.empty((len(events), 4)), 0
     for event in events:
         now, number, outcome, stream, copies, started, oldest = event
         served_after, gives_up = int(outcomes[int(outcome), IN_SERVICE]), outcomes[int(outcome), GIVES_UP]
@@ -96,7 +97,7 @@ def _follow(
             counts[GUESSES] += 1
 
         if leavers + falls > len(left):
-            left = np.concatenate((left, np.empty((leavers + falls, 3), np.float32)))
+            left = np.concatenate((left, np.empty((leavers + falls, 4))))
         for _ in range(falls):
             if is_abandon:  # they move to the head, and those who wait keep their order
                 for place in range(served + int(_random(bits) * (present - served)), 0, -1):
@@ -108,7 +109,7 @@ def _follow(
             if kept_share == 1 or _random(bits) < kept_share:
                 wait, sojourn = line[head & mask, WAIT], now - line[head & mask, ARRIVAL]
                 left[leavers, 0], left[leavers, 1] = sojourn if wait == NOT_BEGUN else wait, sojourn
-                left[leavers, 2] = wait != NOT_BEGUN
+                left[leavers, 2], left[leavers, 3] = wait != NOT_BEGUN, line[head & mask, ARRIVAL]
                 leavers += 1
             head, present = head + 1, present - 1
 

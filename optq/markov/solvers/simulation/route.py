@@ -16,12 +16,12 @@ from optq.markov.protocols import DISTRIBUTION, MTTF, Answers, InSlot, Question,
 from optq.markov.solvers.simulation.estimates import TREND, Estimates
 from optq.markov.solvers.simulation.paths import PATHS, SamplePaths, Snapshot
 from optq.markov.solvers.simulation.tables import LEVEL
-from optq.markov.solvers.simulation.waits import Quantile
+from optq.markov.solvers.simulation.waits import Quantile, WaitInSlot
 from optq.markov.states.rewards import Rewards
 from optq.markov.waits.line import GUESSED_WHO_LEAVES
 from optq.sampling import EVENTS_OF_AN_EFFORT, Sampling, half_width
 from optq.tracing.cancellation import Combination
-from optq.waits import Wait
+from optq.waits import P_SERVED_WITHIN, Wait
 
 MOST_WORK = 150_000_000  # events for one question, at the usual precision; a few seconds
 MOST_WORK_FACTOR = 20  # by which a finer precision may raise that
@@ -64,6 +64,9 @@ class Simulation:
 
     def answers(self, question: Question) -> Answers:
         def answer(key: Any) -> Answer:
+            if isinstance(key, InSlot) and isinstance(key.key, Wait):
+                cycle = self.process.reading.cycle
+                key = WaitInSlot.of(key.key, cycle.starts[key.slot], cycle.lengths[key.slot], cycle.period)
             ends_at_failure = key == MTTF and is_about_failure(key, self.rewards())
             return self._run(question, ends_at_failure, isinstance(key, Wait)).answer(key)
 
@@ -144,6 +147,8 @@ class Run:
 
     def _seems_never_earned(self, key: Any, estimates: Estimates) -> bool:
         rewards = self._simulation.rewards()
+        if isinstance(key, InSlot):
+            return self._seems_never_earned(key.key, estimates)
         if isinstance(key, Wait) or is_about_failure(key, rewards):
             return False
         return not (rewards.ever(key) or estimates.ratio(key).top.any())
@@ -166,6 +171,8 @@ class Run:
 
     def _of_wait(self, estimates: Estimates, wait: Wait) -> Answer:
         times = estimates.times(wait)
+        if isinstance(wait, WaitInSlot) and not any(map(len, times)) and all(map(len, estimates.times(Wait(*wait)))):
+            return Answer(float(wait.function == P_SERVED_WITHIN), steps=("nobody arrived in this slot",))
         if estimates.last.ended.any() or min(map(len, times), default=0) < 2:
             return Answer.failed(
                 AccuracyError(f"{wait} is about those who join the line, and in a simulation they ceased to pass.")

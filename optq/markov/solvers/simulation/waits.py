@@ -5,6 +5,7 @@ medians and other position measures"). That holds even where many waits are 0.
 """
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -15,10 +16,27 @@ from optq.waits import P_SERVED_WITHIN, Wait
 SAME_TIME = 1 + 2.0**-22  # a fixed time that differs from the one asked for by single rounding is not over it
 
 
+class WaitInSlot(Wait):
+    """Of those who arrive in one slot of a cycle."""
+
+    start: float
+    length: float
+    period: float
+
+    @classmethod
+    def of(cls, wait: Wait, start: float, length: float, period: float) -> "WaitInSlot":
+        in_slot: Any = cls(*wait)
+        in_slot.start, in_slot.length, in_slot.period = start, length, period
+        return in_slot
+
+
 def times_by_path(stages: Sequence[list[Times]], wait: Wait) -> list[np.ndarray]:
     """Those that a function is about. Whoever gave up is served at no time."""
 
     def of(times: Times) -> np.ndarray:
+        if isinstance(wait, WaitInSlot):
+            arrives_in_it = (times.arrival - wait.start) % wait.period < wait.length
+            times = Times(*(column[arrives_in_it] for column in times))
         if wait.function == P_SERVED_WITHIN:
             return np.where(times.is_served, times.wait, np.float32(np.inf))
         return times.sojourn if wait.is_sojourn else times.wait
