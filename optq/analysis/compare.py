@@ -328,7 +328,7 @@ def conclude(
         plan.seed,
         goal=problem.definition.goal,
         contours=contours_around(problem, point_of(problem, best.variables), sum(run.evaluations for run in runs)),
-        proven_within=best.proof.gap if best.proof and best.proof.closed else None,
+        proven_within=best.proof.gap if best.proof and best.proof.closed and not best.proof.floor else None,
     )
     unit = cost_unit(objective_for(problem, "", 1, 0, [1]), point_of(problem, best.variables))
     if not math.isclose(comparison.gap(comparison.best_known + unit), 1, rel_tol=1e-3):  # the runs alone mislead

@@ -300,6 +300,8 @@ def _violations(problem: Problem, slack: Mapping[str, float], score: float) -> s
         return ""
     texts = problem.definition.sections["constraints"]
     missed = [f"'{name}' ({texts[name]}) by {-room:.3g}" for name, room in slack.items() if room < 0]
+    if not missed and not problem.definition.is_plain:  # it was judged with its rounding error counted against it
+        return f"There, rounding leaves it open whether the constraints hold. {cautions.REWRITE}"
     return f"It violates {' and '.join(missed) or 'a constraint'}. Relax that, or widen the bounds."
 
 

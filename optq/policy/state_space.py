@@ -181,7 +181,8 @@ def _require_sensible_rewards(
 ) -> None:
     """A count such as `machines - failed` turns negative in the states that only a larger shop has.
 
-    A reward that is negative under some constant design, such as a net income, is no count.
+    A reward that is negative under some constant design, such as a net income, is no count. Nor does one say
+    anything under a value that never leaves the start, such as to replace at once.
     """
     negative = []
     for (setting, process), state in itertools.product(enumerate(processes), states):
@@ -195,7 +196,7 @@ def _require_sensible_rewards(
         negative += [(setting, state, key, x) for key, x in rewards.items() if isinstance(x, numbers.Real) and x < 0]
     signed = {key for setting, state, key, _ in negative if state in own[setting]}
     for setting, state, key, value in negative:
-        if key not in signed:
+        if key not in signed and len(own[setting]) > 1:
             raise _changes_meaning(actions, setting, f"state {shown(state)} has {key} = {shown(value)}")
 
 

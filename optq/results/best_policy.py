@@ -70,7 +70,7 @@ class BestPolicy(Result):
         if self.last_level is not None:
             said.append(
                 f"The queue has no bound. The policy is listed up to level {self.last_level:,}, which it all but "
-                "never passes, and doubling the levels does not change it. Keep the last values beyond."
+                "never passes. Keep the last values beyond."
             )
         said += self._mixing()
         if self.constraints:
