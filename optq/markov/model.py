@@ -35,6 +35,7 @@ class MarkovModel(Model):
 
     Fields annotated `float` are rates and other reals; integers and words fix the chain's shape. Define `level` for a
     queue without a bound, `is_up` for availability and reliability, and `derived` for measures made of others.
+    Define `waiting_line(state)`, which returns (waiting, in service), for the distribution of a wait.
 
     Example:
         >>> from dataclasses import dataclass

@@ -1,6 +1,6 @@
 """The waits of a queue whose levels repeat, with no truncation. Its work does not grow with the load.
 
-The idea is that of Ozawa (2006), "Sojourn time distributions in the queue defined by a general QBD process": the blocks
+The form is that of Ozawa (2006), "Sojourn time distributions in the queue defined by a general QBD process": the blocks
 ahead of an arrival are as many as a matrix-geometric count, and that count can be drawn as the customer moves up.
 
 A few blocks are written out. The top one stands for itself and all above, with the probabilities g = π(I − R)⁻¹, where
