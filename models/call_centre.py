@@ -14,7 +14,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
@@ -100,18 +100,25 @@ class CallCentre(Model):
 
 def _measures(arrival_rate: Any, agents: int, talk: Any, time: Any, patience: Time | None) -> np.ndarray:
     """The MEASURES with `time` as `answer_within`, and then the chances that a wait and a sojourn are longer."""
+    return _by_time(arrival_rate, agents, talk, patience)(time)
+
+
+def _by_time(arrival_rate: Any, agents: int, talk: Any, patience: Time | None) -> Callable[[Any], np.ndarray]:
     if patience is None:
-        return _erlang_c(arrival_rate, agents, talk, time)
-    return _with_patience(arrival_rate, agents, talk, time, patience)
+        return partial(_erlang_c, arrival_rate, agents, talk)
+    talk = np.maximum(talk, 1e-100)
+    return partial(_with_patience, arrival_rate, agents, talk, patience, _panels(arrival_rate, agents / talk, patience))
 
 
 def _quantile(row: int, arrival_rate: Any, agents: int, talk: Any, share: Any, patience: Time | None) -> np.ndarray:
+    by_time = _by_time(arrival_rate, agents, talk, patience)
+
     def survival(times: np.ndarray, designs: np.ndarray) -> np.ndarray:
         every_time = np.zeros(len(share))
         every_time[designs] = times
-        return _measures(arrival_rate, agents, talk, every_time, patience)[row, designs]
+        return by_time(every_time)[row, designs]
 
-    at_zero = _measures(arrival_rate, agents, talk, np.zeros(len(share)), patience)
+    at_zero = by_time(np.zeros(len(share)))
     mean = at_zero[MEASURES.index("mean_wait")] + (talk if row == SOJOURN_OVER else 0)
     return quantiles(survival, share, at_zero[row], mean)
 
@@ -142,10 +149,16 @@ def _erlang_c(arrival_rate: Any, agents: int, talk: Any, answer_within: Any) -> 
     return np.array([p_wait, np.zeros_like(load), p_wait * talk / spare, 1 - late, load / agents, late, present])
 
 
-def _with_patience(arrival_rate: Any, agents: int, talk: Any, answer_within: Any, patience: Time) -> np.ndarray:
-    """Arrays have the designs along their last axis."""
-    capacity = agents / np.maximum(talk, 1e-100)
+class Panels(NamedTuple):
+    """Of the quadrature. Arrays have the designs along their last axis."""
 
+    edges: np.ndarray
+    start: np.ndarray
+    end: np.ndarray
+    height: np.ndarray  # the peak of the density's logarithm
+
+
+def _panels(arrival_rate: Any, capacity: Any, patience: Time) -> Panels:
     def exponent(wait: np.ndarray) -> np.ndarray:
         return arrival_rate * patience.mean_until(wait) - capacity * wait
 
@@ -158,7 +171,15 @@ def _with_patience(arrival_rate: Any, agents: int, talk: Any, answer_within: Any
     (end,) = _last_where(lambda wait: exponent(wait) > height - NEGLIGIBLE, peak[None], far)
     (start,) = _last_where(lambda wait: exponent(wait) < height - NEGLIGIBLE, 0 * peak[None], peak)
     sides = [np.linspace(start, peak, PANELS_PER_SIDE + 1), np.linspace(peak, end, PANELS_PER_SIDE + 1)]
-    edges = np.vstack([*sides, *corners, np.outer(TOWARD_ZERO, end), answer_within - np.outer(TALKS_BEFORE, talk)])
+    return Panels(np.vstack([*sides, *corners, np.outer(TOWARD_ZERO, end)]), start, end, height)
+
+
+def _with_patience(
+    arrival_rate: Any, agents: int, talk: Any, patience: Time, panels: Panels, answer_within: Any
+) -> np.ndarray:
+    edges, start, end, height = panels
+    capacity = agents / talk
+    edges = np.vstack([edges, answer_within - np.outer(TALKS_BEFORE, talk)])
     wait, weight = _gauss_legendre(np.sort(np.clip(edges, start, end), axis=0))
 
     stays, waited = patience.survival(wait), patience.mean_until(wait)
@@ -172,9 +193,8 @@ def _with_patience(arrival_rate: Any, agents: int, talk: Any, answer_within: Any
 
     answered = no_wait / total + mean(stays)
     service_level = no_wait / total + mean(stays * (wait <= answer_within))
-    p_wait = mean(1.0) * patience.survival(0 * far)
+    p_wait = mean(1.0) * patience.survival(0 * end)
     late = mean(wait > answer_within) * patience.survival(answer_within)
-    talk = agents / capacity
     talking = np.where(wait <= answer_within, stays * np.exp(-abs(answer_within - wait) / talk), 0)
     present = late + mean(talking) + no_wait / total * np.exp(-answer_within / talk)
     occupancy = answered * arrival_rate / capacity

@@ -53,8 +53,8 @@ def solve(
 
 
 def _plan(problem: Any, at: float | None) -> Any:
-    from optq.analysis.explain import explain
+    from optq.analysis.explain import explain, waits_named
     from optq.solved import read_times
 
     _, time = read_times(at, None) if at is not None else (None, None)
-    return explain(problem.model_at(), time)
+    return explain(problem.model_at(), time, waits_named(problem))

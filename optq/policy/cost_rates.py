@@ -87,6 +87,9 @@ class RewardScope(Scope):
             )
         return self._all
 
+    def _wait(self, name: str, *_: Any) -> Number:
+        raise InputError(f"{NO_SUM}: {name}() is about the distribution of a wait. Use the mean number waiting.")
+
     def _unknown_mean(self, key: Key) -> Number:
         if key in self._space.action_dependent:
             raise InputError(

@@ -21,7 +21,7 @@ def wait_curves(scope: Scope, for_drawing: Scope) -> dict[str, dict[str, list[An
 
     `scope` has been assessed. The curves come from `for_drawing`, whose simulation does not grow for each point.
     """
-    asked = [key for key, when in scope.asked.values() if isinstance(key, Wait) and when.is_steady]
+    asked = [key for key, when in scope.asked.values() if isinstance(key, Wait) and when == STEADY]
     by_slot = {key for key, when in scope.asked.values() if when.slot is not None}  # the cycle's figure has those
     asked = [wait for wait in asked if wait not in by_slot]
     curves = {}

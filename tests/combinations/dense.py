@@ -68,6 +68,12 @@ class Chain:
     def share_with(self, customers):
         return gain_and_bias(self.q, self.customers == customers)[0]
 
+    def share_who_wait(self):
+        """Of those who join, all but the first to find nobody there."""
+        rise = np.maximum(self.customers - self.customers[:, None], 0)
+        first = (self.q * (rise > 0)).sum(axis=1) * (self.customers == 0)
+        return 1 - gain_and_bias(self.q, first)[0] / gain_and_bias(self.q, (self.q * rise).sum(axis=1))[0]
+
     def mean_at(self, time):
         return self.evolved(self.q, time) @ self.customers
 

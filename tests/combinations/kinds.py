@@ -39,6 +39,10 @@ class Finite(optq.MarkovModel):
     def rewards(self, n):
         return {"mean": n}
 
+    def waiting_line(self, state):
+        n = self.rewards(state)["mean"]
+        return max(n - 1, 0), min(n, 1)
+
     def is_up(self, n):
         return n < DOWN_FROM
 

@@ -127,6 +127,12 @@ def distribution(kind, tolerance):
     assert shares[:3] == pytest.approx([kind.twin().share_with(n) for n in range(3)], rel=tolerance)
 
 
+@row("a wait")
+def wait(kind, tolerance):
+    problem = optq.Problem(kind.model, {}, "p_wait_over(0)", parameters={"speed": SPEED}, method="numerical")
+    assert problem.solve({}).cost == pytest.approx(kind.twin().share_who_wait(), rel=tolerance)
+
+
 @row("--explain")
 def explanation(kind, tolerance):
     printed = CliRunner().invoke(solve, [str(kind.study()), "--explain", "--json"], catch_exceptions=False)

@@ -12,8 +12,8 @@ which they join, which is checked whenever a design is solved on floats.
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache, cached_property
-from typing import NamedTuple
+from functools import cache, cached_property, lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -63,7 +63,7 @@ class WaitingTime:
                 joining[step.term][state] += step.rise * step.coefficient
         self._joining_terms = list(joining)
         counted = np.array(line.present if customer.until_departure else line.waiting, float)
-        self._crowd_means = means(Weights.of([counted, edge.astype(float), *joining.values()]))
+        self._crowd_means = remembering(means(Weights.of([counted, edge.astype(float), *joining.values()])))
         self._is_checked = False
 
     def answer(self, wait: Wait, chain_terms: Terms) -> Answer:
@@ -152,7 +152,7 @@ class WaitingTime:
 
     @cached_property
     def _entry_means(self) -> Batch:
-        return self._means(self._tagged.entry_weights)
+        return remembering(self._means(self._tagged.entry_weights))
 
     @cached_property
     def _first_states(self) -> np.ndarray:
@@ -186,17 +186,26 @@ class WaitingTime:
         )
 
 
+def remembering(solve: Callable[[np.ndarray], Any]) -> Callable[[np.ndarray], Any]:
+    """Keeps what the last terms gave, since each further time or share needs the same steady state."""
+
+    @lru_cache(1)
+    def of_bytes(terms: bytes, rows: int) -> Any:
+        return solve(np.frombuffer(terms).reshape(rows, -1).copy())
+
+    return lambda terms: of_bytes(terms.tobytes(), len(terms))
+
+
 def mean_time(chain: Chain, terms: np.ndarray, start: np.ndarray) -> float:
-    """α·(−T)⁻¹·1, or inf if some never reach an end."""
+    """α·(−T)⁻¹·1. A state that leads to no end, as a corner of a truncation may, counts as one."""
     from scipy import sparse
     from scipy.sparse import csgraph, linalg
 
     rates = chain.rates(terms)
     rates.eliminate_zeros()
     steps_to_end = csgraph.dijkstra(rates.T, indices=range(FIRST_PENDING), min_only=True, unweighted=True)
-    steps_from_start = csgraph.dijkstra(rates, indices=np.flatnonzero(start), min_only=True, unweighted=True)
-    pending = np.flatnonzero((steps_from_start < np.inf) & (steps_to_end > 0))
-    if not len(pending) or steps_to_end[pending].max() == np.inf:
-        return np.inf if len(pending) else 0.0
+    pending = np.flatnonzero((steps_to_end > 0) & (steps_to_end < np.inf))
+    if not len(pending):
+        return 0.0
     leaving = sparse.diags_array(rates.sum(axis=1)) - rates
     return float(start[pending] @ linalg.spsolve(sparse.csc_array(leaving[pending][:, pending]), np.ones(len(pending))))

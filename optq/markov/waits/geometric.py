@@ -12,14 +12,14 @@ That is exact if the length of the line behind does not matter, which the lumpin
 """
 
 from collections.abc import Callable, Iterator
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from optq.markov.states.chain import Weights
 from optq.markov.waits.chain import TaggedChain
-from optq.markov.waits.distribution import Crowd, WaitingTime
+from optq.markov.waits.distribution import Crowd, WaitingTime, remembering
 from optq.markov.waits.line import Line, Step, departures
 from optq.markov.waits.lumping import Lumping
 from optq.markov.waits.tagged import Customer, Tagged
@@ -107,13 +107,7 @@ class FarCustomer(Customer):
 class GeometricTime(WaitingTime):
     def __init__(self, customer: FarCustomer, probabilities: Callable[[np.ndarray], Probabilities]) -> None:
         """`probabilities` maps the terms of the QBD to them."""
-        self._far = customer
-
-        @lru_cache(1)
-        def remembered(terms: bytes, rows: int) -> Probabilities:
-            return probabilities(np.frombuffer(terms).reshape(rows, -1).copy())
-
-        self._probabilities = lambda terms: remembered(terms.tobytes(), len(terms))
+        self._far, self._probabilities = customer, remembering(probabilities)
         super().__init__(customer, self._means_of, np.zeros(len(customer.line.states)))
 
     def _means_of(self, weights: Weights) -> Batch:

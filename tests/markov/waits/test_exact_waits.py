@@ -10,6 +10,7 @@ from pytest import approx
 from scipy import linalg, stats
 
 import optq
+from optq.analysis.explain import explain, waits_named
 from optq.markov.reductions.unbounded import qbd
 from optq.markov.waits import distribution
 from optq.markov.waits.lumping import Lumping
@@ -262,3 +263,18 @@ def test_a_server_who_hurries_for_those_behind_is_left_to_a_truncation():
 
     answer = Hurried(servers=2).measures().answer("p_sojourn_over(1)")
     assert "behind a customer matters" in answer.passed_over[0].reason
+
+
+def test_a_policy_refuses_a_wait():
+    problem = optq.Problem(Desks, {"service_rate": {"choices": [1, 2], "by_state": True}}, "p_wait_over(1)")
+    with pytest.raises(optq.InputError, match="about the distribution of a wait"):
+        optq.minimize(problem)
+
+
+def test_a_cost_function_calls_a_wait():
+    assert value(Desks, lambda m: m.p_wait_over(0.5)) == approx(erlang_c(10, 8) / math.e)
+
+
+def test_the_plan_names_the_route_of_a_wait():
+    problem = optq.Problem(Desks, {}, "p_wait_over(1)")
+    assert "tagged customer" in str(explain(problem.model_at(), None, waits_named(problem)))
