@@ -50,10 +50,13 @@ SENTENCES = {
         "raising its right side": "test_an_equality_has_a_signed_price",
         "the item that matters most": "test_the_items_of_a_vector_share_a_sentence",
     },
-    "optq/results/selection.py": dict.fromkeys(
-        ["The budget ran out", "finalists", "cannot be told from it", "% confidence", "A simulation cannot show"],
-        "test_a_choice_on_a_simulation",
-    ),
+    "optq/results/selection.py": {
+        "The budget ran out": "test_a_choice_on_a_simulation",
+        "finalists": "test_the_winners_cost_is_not_the_luckiest_of_many",
+        "cannot be told from it": "test_runners_up_that_cannot_be_told_apart",
+        "% confidence": "test_a_constraint_holds_with_its_stated_confidence",
+        "A simulation cannot show": "test_nothing_simulated_is_proven",
+    },
     "models/age_replacement.py": {
         "Running to failure is best": "test_it_says_when_running_to_failure_is_best",
         "beats every age within the bounds": "test_bounds_that_miss_the_good_ages_are_not_taken_for_that",
