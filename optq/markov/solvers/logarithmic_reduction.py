@@ -10,6 +10,7 @@ is the chance of not having come down yet. Then R = A₊(−A₀ − A₊G)⁻¹
 
 The linear systems are solved as GTH does it, from row sums and without subtraction (Ye, 2002), so a heavy load costs no
 more accuracy than the problem itself loses. In the kernels a matrix is a flat array of n·n lane values, by rows.
+Large blocks go to `dense_reduction.py`. That choice depends on their size alone, never on the batch.
 """
 
 from collections.abc import Sequence
@@ -17,11 +18,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from optq.markov.solvers.dense_reduction import DOUBLINGS, UNRETURNED, reduce_dense
 from optq.tracing.lanes import LANES, kernel, larger, load, scratch, splat, store, zero_below
 
 DOWN, WITHIN, UP = range(3)
-DOUBLINGS = 64  # a queue that has not come down from 2⁶⁴ blocks does not drain
-UNRETURNED = 1e-17  # a chance of not having come down that is lost in rounding
+MOST_IN_LANES = 24  # states of a block; with more, BLAS is quicker even for a batch
 MATRICES = 11  # that the kernel works in
 PLAIN_WORK = 300  # steps for each cubed phase: some eight doublings, each of nine products, on rows of numbers
 
@@ -43,17 +44,30 @@ class Blocks(NamedTuple):
 
 def excursions(blocks: Blocks, size: int, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """For each design: the rates A₊G of trips above a block, R, and R(I − R)⁻¹. NaN if it does not drain."""
-    designs = terms.shape[1]
-    found = np.empty((3, size, size, -(-designs // LANES) * LANES))
     cell = (blocks.way * size + blocks.source) * size + blocks.target
-    reduce = _reduce.for_steps(PLAIN_WORK * size**3) if designs == 1 else _reduce
-    reduce(cell, blocks.coefficient, blocks.term, terms, scratch(MATRICES * size * size + len(terms)), found)
-    trips, ratio, unreturned = found[..., :designs].transpose(0, 3, 1, 2)
+    reduce = _in_lanes if size <= MOST_IN_LANES else _one_by_one
+    trips, ratio, unreturned = reduce(blocks, cell, size, terms)
     drains = (unreturned.max(axis=(1, 2)) == 0) & np.isfinite(ratio).all(axis=(1, 2)) & (terms.min(axis=0) >= 0)
     drains[drains] = np.linalg.slogdet(np.eye(size) - ratio[drains]).sign > 0  # singular at a load of exactly 1
     ahead = np.full(ratio.shape, np.nan)
     ahead[drains] = np.linalg.solve(np.eye(size) - ratio[drains], ratio[drains])
     return np.where(drains[:, None, None], trips, np.nan), ratio, ahead
+
+
+def _in_lanes(blocks: Blocks, cell: np.ndarray, size: int, terms: np.ndarray) -> np.ndarray:
+    designs = terms.shape[1]
+    found = np.empty((3, size, size, -(-designs // LANES) * LANES))
+    reduce = _reduce.for_steps(PLAIN_WORK * size**3) if designs == 1 else _reduce
+    reduce(cell, blocks.coefficient, blocks.term, terms, scratch(MATRICES * size * size + len(terms)), found)
+    return found[..., :designs].transpose(0, 3, 1, 2)
+
+
+def _one_by_one(blocks: Blocks, cell: np.ndarray, size: int, terms: np.ndarray) -> np.ndarray:
+    found = np.full((3, terms.shape[1], size, size), np.nan)
+    for design in np.flatnonzero((np.isfinite(terms) & (terms >= 0)).all(axis=0)):
+        rates = np.bincount(cell, blocks.coefficient * terms[blocks.term, design], 3 * size * size)
+        found[:, design] = reduce_dense(*rates.reshape(3, size, size))
+    return found
 
 
 @kernel
