@@ -11,11 +11,8 @@ from typing import Any
 import numpy as np
 
 from optq import Model, NonNegative, Positive, Time
+from optq.models.running_to_failure import against_running_to_failure, beyond_the_records
 
-NEVER = 1e15  # an age of so many mean lives stands for running to failure
-WORTH_PLANNING = 1e-4  # the least share of the cost that planned replacement must save
-EARLY = 0.1  # of the mean life; what replacing so early changes shows how much of the cost depends on the age
-ROUNDING = 1e-12
 CYCLES_PER_EVENT = 0.05  # keeps a simulation about as long as a Markov chain's
 
 
@@ -56,38 +53,9 @@ class AgeReplacement(Model):
         }
 
     def advice(self, optimum: Any) -> Iterator[str]:
-        if self.age is None or not optimum.chosen_by("age"):
-            return
-        # The bounds of the search may have missed the good ages, so look at all of them.
-        ages = self.life.mean * np.geomspace(1e-4, 1e2, 200)
-        never, *planned = optimum.costs_with("age", [NEVER * self.life.mean, *ages])
-        is_late = ages >= EARLY * self.life.mean
-        if np.isfinite(never) and min(optimum.cost, *planned) > never - _least_saving(
-            never, np.array(planned)[is_late]
-        ):
-            optimum.verdict = f"Run to failure, for {optimum.in_words(never)}."
-            yield (
-                f"Running to failure is best: no age of replacement does better by even {WORTH_PLANNING:.2%}. The age "
-                "that is shown is only where the search stopped."
-            )
-            return
-        if never < optimum.cost:
-            yield (
-                f"Running to failure beats every age within the bounds, with {optimum.in_words(never)}. An age near "
-                f"{ages[np.argmin(planned)]:.3g} is better still, so widen them."
-            )
-        oldest = optimum.oldest("life")
-        if oldest is not None and self.age > oldest:
-            yield (
-                f"The best age lies beyond the oldest unit in the records, at {oldest:.6g}. It rests on the fitted "
-                "family, and not on anything that has been seen."
-            )
-
-
-def _least_saving(never: float, planned: np.ndarray) -> float:
-    """A fixed cost, or the 1 in an availability of 0.9999, must not make a real saving look small."""
-    swing = np.abs(planned[np.isfinite(planned)] - never).max(initial=0)
-    return float(max(WORTH_PLANNING * min(abs(never), swing), ROUNDING * abs(never)))
+        if self.age is not None and optimum.chosen_by("age"):
+            yield from against_running_to_failure(optimum, "age", "replacement", self.life.mean)
+            yield from beyond_the_records(optimum, "age", self.age)
 
 
 def _mean(time: Any) -> Any:
