@@ -43,6 +43,7 @@ class Task(NamedTuple):
 
 class Finished(NamedTuple):
     run: FrontRun
+    front: np.ndarray  # its scaled scores
     points: list[Point]  # spread along its front
     beaten: np.ndarray  # which of the exact points it dominates
     failure: str
@@ -82,7 +83,7 @@ def compare_fronts(
         runs=[one.run for one in in_order],
         fronts={label: as_points(points, signs) for label, points in medians.items()},
         exact=as_points(exact, signs),
-        exact_hypervolume=hypervolume(task.scaled(task.exact)),
+        best_hypervolume=hypervolume(np.vstack([task.scaled(task.exact), *(one.front for one in in_order)])),
         beaten=int(np.any([one.beaten for one in in_order], axis=0).sum()),
         cautions=cautions,
     )
@@ -125,7 +126,7 @@ def _run(task: Task, entry: Entry, number: int) -> Finished:
         points.append(Point(cost, [-score for score in others], design))
     beaten = [((last <= point).all(axis=1) & (last < point - CLEARLY).any(axis=1)).any() for point in exact]
     failure = str(objective.first_failures.get(0, ""))
-    return Finished(run, sorted(points, key=lambda point: point.scores), np.array(beaten), failure)
+    return Finished(run, last, sorted(points, key=lambda point: point.scores), np.array(beaten), failure)
 
 
 def _spread(front: np.ndarray, count: int) -> list[int]:

@@ -96,7 +96,7 @@ def _curves(comparison: FrontComparison, indicator: str) -> Figure:
         axes.plot(x, median, label=label(name, 36), markevery=(number % 3, 3), **series(number))
     low, high = axes.dataLim.intervaly
     if indicator == "hypervolume":
-        axes.axhline(comparison.exact_hypervolume, label=f"exact ({len(comparison.exact.costs)} points)", **GUIDE)
+        axes.axhline(comparison.best_hypervolume, label="best known", **GUIDE)
     elif 0 < 10 * low < high:
         axes.set_yscale("log")
         axes.set_ylim(10 ** np.floor(np.log10(low)), None)

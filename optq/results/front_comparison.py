@@ -41,7 +41,7 @@ class FrontComparison(Presented):
     runs: list[FrontRun]
     fronts: dict[str, Points]
     exact: Points
-    exact_hypervolume: float
+    best_hypervolume: float  # of the exact points together with all the runs' fronts, which fill the gaps
     beaten: int = 0
     cautions: list[str] = dataclasses.field(default_factory=list)
 
@@ -86,14 +86,15 @@ class FrontComparison(Presented):
 
     def headline(self) -> str:
         leader, *others = sorted(self.summary, key=lambda row: -row["hypervolume"])
-        name, share = leader["optimizer"], leader["hypervolume"] / self.exact_hypervolume
+        name, share = leader["optimizer"], leader["hypervolume"] / self.best_hypervolume
         median = "median " if leader["runs"] > 1 else ""
-        said = (
-            f"After {leader['evaluations']:,} evaluations, the {median}front of {name} has {share:.1%} of the exact "
-            f"front's hypervolume, and an IGD of {leader['IGD']:.2g}."
-        )
+        distance = f"an IGD of {leader['IGD']:.2g} from the exact front, which spans 0 to 1"
         if not others:
-            return said
+            return f"After {leader['evaluations']:,} evaluations, the {median}front of {name} has {distance}."
+        said = (
+            f"After {leader['evaluations']:,} evaluations, the {median}front of {name} has {share:.2%} of the best "
+            f"known hypervolume, and {distance}."
+        )
         rival = others[0]["optimizer"]
         pair = next(pair for pair in self.pairs if {pair["first"], pair["second"]} == {name, rival})
         verdict = "is more than" if pair["larger hypervolume"] == name else "is not clearly more than"
@@ -105,13 +106,13 @@ class FrontComparison(Presented):
     def notes(self) -> list[str]:
         said = [
             "A run's front is all that it evaluated and nothing dominates. Each objective is scaled so that the exact "
-            f"front spans 0 to 1. The hypervolume is measured from {REFERENCE_POINT} in each. The exact front's "
-            f"{len(self.exact.costs)} points have {self.exact_hypervolume:.5f}, which a denser front can pass. The "
-            "inverted generational distance (IGD) is their mean distance to the run's front."
+            f"front spans 0 to 1. The inverted generational distance (IGD) is the mean distance from its "
+            f"{len(self.exact.costs)} points to a run's front. The hypervolume is measured from {REFERENCE_POINT} in "
+            f"each objective. Those points and all the runs together have {self.best_hypervolume:.5f}, the best known."
         ]
         if self.beaten:
             said.append(
-                f"A run dominates {self.beaten} of those points, so the default search missed the best design there."
+                f"A run dominates {self.beaten} of the exact points, so the default search missed the best design there."
             )
         if len({run.evaluations[-1] for run in self.runs}) > 1:
             said.append("The budgets differ, and each optimizer is judged at the end of its own.")

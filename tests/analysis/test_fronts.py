@@ -55,6 +55,7 @@ def test_a_population_nears_the_square_root_rule_and_meets_the_constraint(name):
     excess = costs / (3 + (1 + 2**0.5) ** 2 / present) - 1
     assert len(costs) >= 30 and costs.max() <= 8 and excess.min() > -1e-9 and np.median(excess) < 0.02
     assert found.runs[0].evaluations[-1] == 610 and not found.beaten
+    assert 0.9 < found.runs[0].hypervolume[-1] / found.best_hypervolume <= 1
     assert again.fronts == found.fronts
 
 
