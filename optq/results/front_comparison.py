@@ -111,9 +111,7 @@ class FrontComparison(Presented):
             f"each objective. Those points and all the runs together have {self.best_hypervolume:.5f}, the best known."
         ]
         if self.beaten:
-            said.append(
-                f"A run dominates {self.beaten} of the exact points, so the default search missed the best design there."
-            )
+            said.append(f"A run dominates {self.beaten} of the exact points, so `auto` missed the best design there.")
         if len({run.evaluations[-1] for run in self.runs}) > 1:
             said.append("The budgets differ, and each optimizer is judged at the end of its own.")
         return said + self.cautions
