@@ -1,6 +1,8 @@
 """A design under a schedule, slot by slot: its table, and how today's design differs."""
 
-from typing import Any, TypedDict
+from typing import Any
+
+from typing_extensions import TypedDict  # before Python 3.12, pydantic reads no other
 
 from optq.table import Table
 

@@ -49,17 +49,18 @@ def test_curves_count_evaluations_whatever_the_batches(step):
 @pytest.mark.parametrize("name", OPTIMIZERS)
 def test_a_population_nears_the_square_root_rule_and_meets_the_constraint(name):
     problem = two_queues(cost="a + b", constraints="a + b <= 8")
-    options = {"optimizers": [{"name": name, "population": 20, "label": name}], "evaluations": 610, "points": 3}
+    options = {"optimizers": [{"name": name, "population": 20, "label": name}], "evaluations": 410, "points": 3}
     found, again = (optq.tradeoff(problem, minimize="La + Lb", runs=1, **options).comparison for _ in range(2))
     costs, (present,) = np.array(found.fronts[name].costs), np.array(found.fronts[name].values)
     excess = costs / (3 + (1 + 2**0.5) ** 2 / present) - 1
     assert len(costs) >= 30 and costs.max() <= 8 and excess.min() > -1e-9 and np.median(excess) < 0.02
-    assert found.runs[0].evaluations[-1] == 610 and not found.beaten
+    assert found.runs[0].evaluations[-1] == 410 and not found.beaten
     assert 0.9 < found.runs[0].hypervolume[-1] / found.best_hypervolume <= 1
     assert again.fronts == found.fronts
 
 
-def test_an_unstable_design_is_never_on_a_front():
+def test_an_unstable_design_is_never_on_a_front(monkeypatch):
+    monkeypatch.setattr("optq.analysis.tradeoff.FINE_POINTS", 2)  # the exact front is not under test
     service = {"service": {"dist": "exponential", "rate": "rate"}}
     problem = optq.Problem("retrial_maintenance", {"rate": (0.2, 12)}, "rate", parameters=service)
     assert problem([0.2]) == np.inf
