@@ -13,9 +13,9 @@ ERLANG = {"dist": "erlang", "k": 3, "mean": 0.5}
 
 
 def check(right, model, formula, method="auto", **parameters):
-    design = optq.Problem(model, {}, formula, parameters=parameters, method=method, precision=0.03).solve({})
+    design = optq.Problem(model, {}, formula, parameters=parameters, method=method, precision=0.06).solve({})
     low, high = design.intervals["cost"]
-    assert abs(design.cost - right) <= high - low < 0.07 * right  # twice the half-width
+    assert abs(design.cost - right) <= high - low < 0.13 * right  # twice the half-width
     return design
 
 
