@@ -18,7 +18,7 @@ import optq
 from optq.statistics import mann_whitney
 from optq.table import Table
 
-SEEDS, RUNS = 20, 10
+SEEDS, RUNS = 20, 8
 CLOSE = 0.005
 LIFE = optq.Time.of("weibull", mean=25, shape=2)
 
@@ -215,9 +215,9 @@ def simulated_searches() -> Iterator[Table]:
     yield _searches(SEEDS, list(PROBLEMS))
 
 
-def _races(runs: int, names: Sequence[str], evaluations: int = 200) -> Table:
+def _races(runs: int, names: Sequence[str], evaluations: int = 150) -> Table:
     """Each run's design is judged by its true cost."""
-    optimizers = [{"name": name, "label": name, "population": 10} for name in ("pso", "gwo")] + ["random"]
+    optimizers = [{"name": name, "label": name, "population": 10} for name in ("pso", "gwo")]
     rows = []
     for name in names:
         known = PROBLEMS[name]()

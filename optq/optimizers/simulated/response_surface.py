@@ -16,12 +16,14 @@ from optq.optimizers.simulated.objective import SimulatedObjective, Trial
 
 MANY_VALUES = 25  # an integer with more is treated as a real, since a step of 1 would be lost in the noise
 WIDEST, OF_ITS_VALUE = 0.15, 0.3  # a first radius is at most these shares of a variable's range, and of its value
-NARROWEST = 1e-4
+NARROWEST = 1e-9
 SHRINK, GROW = 0.6, 1.5
 AT_THE_EDGE = 0.98  # of a radius
+BINDS = 0.01  # of a constraint's range in the region
 CLEAR = 8  # an effect of so many residual standard deviations stands well above the noise
 WORSE = 3  # a design that is dearer by so many is rejected
 RIDGE = 1e-3  # on the products of variables, of which there may be more than designs
+MOST_STEPS = 16
 POINTS_OF_AN_AXIS = 5
 CONSTANT = 1e-9  # a number that varies by less than this share of itself does not vary
 OTHER_MARGINS = (-0.7, -0.35, 0.4, 1, 2.5)  # in half-widths; a longer simulation tells how near to a limit one may go
@@ -54,10 +56,10 @@ def region_around(objective: ProblemObjective, centre: Trial) -> Region:
 
 
 def refined(objective: SimulatedObjective, region: Region, steps: int) -> Region:
-    """Takes `steps` steps that end inside their region, and up to as many more that go to its edge."""
+    """Goes on until so many `steps` have ended inside their region, with a fit that is as good as the noise."""
     [centre] = objective.tried(region.centre.point[None])
     region, settled = region._replace(centre=centre), 0
-    for _ in range(2 * steps + 1 if len(region.radii) else 0):
+    for _ in range(MOST_STEPS if len(region.radii) else 0):
         region = _step(objective, region)
         settled += region.is_settled
         if settled == steps:
@@ -75,25 +77,38 @@ def _step(objective: SimulatedObjective, region: Region) -> Region:
     if len(usable) < 2 * len(axes) + 2:  # most of the region is unstable
         return Region(best, radii * (SHRINK if best is region.centre else 1))
     fit = _Fit(box.places(usable), usable, ~objective.equalities)
-    start = box.places([best])[0]
+    found, place, aim = _proposal(objective, box, fit, best)
+    if fit.noise[0] > best.half_width + objective.problem.definition.sampling.precision * abs(best.cost):
+        # The cost is far from a quadratic here, as beside instability.
+        return Region(min(best, found, key=lambda trial: trial.score), radii * SHRINK**2)
+    others = [fit.optimum(aim + more * fit.margins, place) for more in OTHER_MARGINS if fit.margins.any()]
+    alternatives = tuple(box.points(np.array(others))) if others else ()
+    weights = fit.weights(place, aim)
+    effects, noise = fit.effects_and_noise(weights)
+    is_worse = not found.is_feasible or (fit.levels(found) - fit.levels(best)) @ weights > WORSE * noise
+    if is_worse and found.score > best.score:
+        return Region(best, radii * SHRINK, best is region.centre, alternatives)
+    is_held, is_clear = box.holds_back(place), effects > CLEAR * noise
+    factors = np.where(is_clear, np.where(is_held, GROW, SHRINK), 1.0)
+    return Region(found, np.minimum(radii * factors, 2 * WIDEST), not (is_held & is_clear).any(), alternatives)
+
+
+def _proposal(
+    objective: SimulatedObjective, box: "_Box", fit: "_Fit", start: Trial
+) -> tuple[Trial, np.ndarray, np.ndarray]:
+    """The fits' optimum, its place, and how far inside each inequality it had to aim."""
     aim = fit.allowance
     for _ in range(CORRECTIONS + 1):
-        place = fit.optimum(aim, start)
+        place = fit.optimum(aim, box.places([start])[0])
         [found] = objective.tried(box.points(place[None]))
-        missed = (found.excess + found.margins)[~objective.equalities]
         if found.is_feasible or not found.has_numbers or (fit(place)[1:] + aim > 1e-6 * fit.sizes[1:]).any():
             break
+        missed = (found.excess + found.margins)[~objective.equalities]
+        by_chance = np.where(fit.margins > 0, WORSE * fit.noise[1:], 0)
+        if (missed <= by_chance).all() and (found.excess[objective.equalities] <= 0).all():
+            return found._replace(score=found.cost), place, aim  # the fit knows better than one simulation
         aim = aim + OVERSHOOT * np.maximum(missed, 0)
-    if found.score > best.score + WORSE * fit.noise[0]:
-        return Region(best, radii * SHRINK)
-    others = tuple(
-        box.points(fit.optimum(aim + more * fit.margins, place)[None])[0] for more in OTHER_MARGINS if fit.margins.any()
-    )
-    is_held = box.holds_back(place)
-    binding = np.append(True, fit(place)[1:] + aim > -0.01 * fit.sizes[1:])
-    is_clear = (fit.effects[:, binding] > CLEAR * fit.noise[binding]).any(axis=1)
-    factors = np.where(is_clear, np.where(is_held, GROW, SHRINK), 1.0)
-    return Region(found, np.minimum(radii * factors, 2 * WIDEST), not (is_held & is_clear).any(), others)
+    return found, place, aim
 
 
 def _spread(dimension: int, rng: np.random.Generator) -> np.ndarray:
@@ -134,23 +149,42 @@ class _Fit:
     def __init__(self, places: np.ndarray, trials: list[Trial], inequalities: np.ndarray) -> None:
         count, dimension = places.shape
         self._pairs = np.array(list(itertools.combinations(range(dimension), 2)), int).reshape(-1, 2).T
-        values = np.array([[trial.cost, *trial.excess[inequalities]] for trial in trials])
+        self._dimension, self._inequalities = dimension, inequalities
+        values = np.array([self.levels(trial) for trial in trials])
         terms = self._terms(places)
         penalty = np.diag(np.where(np.arange(terms.shape[1]) > 2 * dimension, RIDGE, 1e-12))
         solver = np.linalg.solve(terms.T @ terms + penalty, terms.T)
         self._coefficients = solver @ (values - values[0])
         self._coefficients[0] += values[0]
         freedom = max(count - np.trace(terms @ solver), 0.01)
-        self.noise = np.sqrt(((values - terms @ self._coefficients) ** 2).sum(axis=0) / freedom)
+        self._residuals = (values - terms @ self._coefficients) / np.sqrt(freedom)
+        self.noise = np.linalg.norm(self._residuals, axis=0)  # the standard deviations about the fits
         self.sizes = np.maximum(np.ptp(values, axis=0), CONSTANT * np.abs(values).max(axis=0) + 1e-100)
         self._varies = np.ptp(values, axis=0) >= self.sizes
         self.margins = np.median([trial.margins[inequalities] for trial in trials], axis=0)
         self.allowance = self.margins + 1e-6 * self.sizes[1:]
-        slopes, bends = np.split(np.abs(self._coefficients[1 : 2 * dimension + 1]), 2)
-        self.effects = slopes + bends
 
     def __call__(self, place: np.ndarray) -> np.ndarray:
         return self._terms(place[None])[0] @ self._coefficients
+
+    def levels(self, trial: Trial) -> np.ndarray:
+        return np.append(trial.cost, trial.excess[self._inequalities])
+
+    def weights(self, place: np.ndarray, allowance: np.ndarray) -> np.ndarray:
+        """Of the Lagrangian: 1 for the cost, and the price of each inequality that binds at this place."""
+        from scipy.optimize import nnls
+
+        slopes = self._coefficients[1 : len(place) + 1]
+        binding = 1 + np.flatnonzero(self._varies[1:] & (self(place)[1:] + allowance > -BINDS * self.sizes[1:]))
+        weights = np.eye(len(self.sizes))[0]
+        if len(binding):
+            weights[binding], _ = nnls(slopes[:, binding], -slopes[:, 0])
+        return weights
+
+    def effects_and_noise(self, weights: np.ndarray) -> tuple[np.ndarray, float]:
+        """How much the Lagrangian varies along each axis, and its standard deviation about the fit."""
+        slopes, bends = np.split(self._coefficients[1 : 2 * self._dimension + 1] @ weights, 2)
+        return abs(slopes) + abs(bends), float(np.linalg.norm(self._residuals @ weights))
 
     def optimum(self, allowance: np.ndarray, start: np.ndarray) -> np.ndarray:
         """The cheapest place at which each inequality holds by its allowance, or the one that misses by least."""
