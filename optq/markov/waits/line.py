@@ -72,7 +72,7 @@ class Line:
     def guesses_who_leaves(self) -> bool:
         """Whether a clock ends the service of some among several, and it is not known whose."""
         return self.service_clock is None and any(
-            any(self._process.ages(state)[step.event.rung])  # an exponential time has only the phase 0
+            any(self._process.ages(state)[str(step.event.rung)])  # an exponential time has only the phase 0
             for state, steps, in_service in zip(self.states, self.steps, self.in_service)
             for step in steps
             if step.event.rung and 0 < departures(step) < in_service

@@ -83,7 +83,7 @@ class Lumping:
     def _has_classes_of_place_before(self, states: Sequence[Tagged]) -> bool:
         """A class is stood for by its state with the longest line, and so by the same one at both places."""
         standing_for = self._standing_for
-        return all(standing_for[s, place].state == standing_for[Tagged(s, place - 1)].state for s, place in states)
+        return all(standing_for[one].state == standing_for[Tagged(one.state, one.place - 1)].state for one in states)
 
     def _lump(self, states: list[Tagged]) -> None:
         """Their moves lead among them, or to states that are lumped already."""

@@ -95,7 +95,7 @@ class Qbd:
         assert levels is not None
         if isinstance(key, Wait):
             geometric = self._geometric(levels.cap)
-            return geometric and geometric.wait(key)
+            return geometric.wait(key) if geometric else None
         least_cap = max(levels.high_rewards.last_level(named) for named in keys_in(key))
         states = len(self._queue.cut((levels.cap,)).edge)
         for factor in BOUNDARY_RAISES:
