@@ -44,7 +44,8 @@ def benchmark_files(
     )
     files |= {f"study/{name}": text.encode() for name, text in record.files.items()}
     summary = as_json(benchmark_summary(benchmark, record, seed))
-    files[PAPER] = document(sections, labels, title, _protocol(benchmark), record, seed).encode()
+    printed = [section for section in sections if section.items]  # a verdict for each problem would fill pages
+    files[PAPER] = document(printed, labels, title, _protocol(benchmark), record, seed).encode()
     return files | {PAGE: page.encode(), "summary.json": summary.encode(), "runs.csv": _runs(benchmark).csv_file()}
 
 

@@ -22,9 +22,10 @@ ROW_HEIGHT = 0.17  # inches, for an optimizer
 PANEL_HEIGHT = 1.3
 PANELS_ABREAST = 4
 PANELS_TOGETHER = 16
+ON_THE_FLOOR = "A gap of 0 is drawn at the foot of the scale."
 PANELS = {
-    "box_plots": f"The final gaps. {BOXES}",
-    "convergence": f"The gap to the best known cost. {BANDS} A grey line marks the target.",
+    "box_plots": f"The final gaps. {BOXES} {ON_THE_FLOOR}",
+    "convergence": f"The gap to the best known cost. {BANDS} {ON_THE_FLOOR}",
     "diversity": f"{DIVERSITY} {BANDS}",
 }
 Captioned = Iterator[tuple[str, str, Figure]]
@@ -87,16 +88,22 @@ def _draw_panel(axes: Axes, comparison: Comparison, kind: str) -> None:
         draw_boxes(axes, comparison)
         axes.set_yticks(range(len(names)), [label(name, 20) for name in names])
         axes.set_ylim(len(names) - 0.5, -0.5)
-        low, high = axes.get_xlim()
-        if high < 100 * low:  # so that two powers of ten have a tick
-            axes.set_xlim(10 ** math.floor(math.log10(low)), 10 ** math.ceil(math.log10(high)))
+        axes.set_xlim(_with_two_powers(*axes.get_xlim()))
         axes.xaxis.set_major_locator(LogLocator(numticks=4))
         return
     draw = draw_gaps if kind == "convergence" else draw_diversity
     draw(axes, comparison)
+    axes.set_ylim(_with_two_powers(*axes.get_ylim()))
     axes.xaxis.set_major_locator(MaxNLocator(3))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.0f}"))
     axes.yaxis.set_major_locator(LogLocator(numticks=5))
+
+
+def _with_two_powers(low: float, high: float) -> tuple[float, float]:
+    """The limits of a log axis, widened if need be so that two powers of ten have a tick."""
+    if high > 100 * low:
+        return low, high
+    return 10.0 ** math.floor(math.log10(low)), 10.0 ** math.ceil(math.log10(high))
 
 
 def _runtime_distribution(benchmark: Benchmark) -> Figure:

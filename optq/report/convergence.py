@@ -117,6 +117,7 @@ def _costs(comparison: Comparison, by_iteration: bool) -> Figure:
 def _gaps(comparison: Comparison) -> Figure:
     axes = _new_axes(xscale="log")
     draw_gaps(axes, comparison)
+    axes.axhline(comparison.target, label="target", **GUIDE)
     _by_evaluations(axes, f"gap to the best known {comparison.goal}")
     return axes.figure
 
@@ -128,7 +129,6 @@ def draw_gaps(axes: Axes, comparison: Comparison) -> None:
         x = _steps(comparison.budget(name))
         gaps = comparison.gap(quartiles(comparison.curves(name, x)))
         _band(axes, number, name, x, np.maximum(gaps, floor))
-    axes.axhline(comparison.target, label="target", **GUIDE)
     in_powers(axes.yaxis)
 
 
