@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache, cached_property, partial
-from typing import Any, ClassVar, NamedTuple, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from optq.answer import Answer
 from optq.errors import (
     InputError,
     OptqError,
-    UnstableError,
     shown,
     user_code,
     without_notices,
@@ -24,34 +23,16 @@ from optq.parameters import Checked, Field, annotations_of, read_fields, require
 from optq.propagation import Sources
 from optq.sampling import AUTOMATIC, Sampling
 from optq.solved import measure_names, numbers_of, on_times
+from optq.stability import ALL_BUT_INFINITE, FULL_LOAD, Stability, instability
 from optq.tracing.symbol import Number
 
 __all__ = [
-    "FULL_LOAD", "Key", "Measures", "Model", "Stability", "Times", "UnknownMeasure", "from_function", "load_of",
-    "on_times", "parameters_of", "require_stable", "view",
+    "ALL_BUT_INFINITE", "FULL_LOAD", "Key", "Measures", "Model", "Stability", "Times", "UnknownMeasure",
+    "from_function", "load_of", "on_times", "parameters_of", "require_stable", "view",
 ]  # fmt: skip
 
 Times = float | Sequence[float] | np.ndarray | None
-# A load of 0.3 / (3 · 0.1) comes out just below 1. This near to 1, rounding would be all that a mean is made of.
-FULL_LOAD = 1 - 1e-12
-ALL_BUT_INFINITE = 1e6
 OWN_FORMULAS = "the model's own formulas"
-
-
-class Stability(NamedTuple):
-    """The condition for a steady state, which a model's `stability` returns. The queue is stable if `load` < 1.
-
-    Args:
-        load: The utilisation, or traffic intensity.
-        condition: What the load is, in words, for the message of `UnstableError`.
-
-    Example:
-        >>> optq.Stability(4 / 5, "the utilisation").load
-        0.8
-    """
-
-    load: Number
-    condition: str
 
 
 class NoStates(InputError, AttributeError):
@@ -323,24 +304,6 @@ def load_of(model: Model) -> Stability:
 def require_stable(model: Model) -> None:
     if error := instability(load_of(model)):
         raise error
-
-
-def instability(stability: Stability) -> UnstableError | None:
-    load, condition = stability
-    if load < FULL_LOAD:
-        return None
-    excess = max(float(load) - 1, 0.0)
-    if excess < 1 - FULL_LOAD:
-        missed = "1, to within rounding"
-    elif load < ALL_BUT_INFINITE:
-        missed = f"{load:.6g} ({excess:.1%} over)"
-    else:
-        missed = "all but infinite"
-    return UnstableError(
-        f"The design is unstable: {condition} is {missed}, and must be below 1, or the queue grows without bound. "
-        "Raise a service, repair or retrial rate, or lower the demand.",
-        excess,
-    )
 
 
 def from_function(

@@ -14,9 +14,10 @@ from optq.moved import MOVED, RENAMED
 
 LAYERS = [
     "__main__", "cli", "report", "study", "analysis", "optimizers", "policy", "proof", "problem", "records",
-    "catalogue", "replications", "results", "markov", "transforms", "times", "model", "solved", "measures", "waits",
-    "propagation", "sampling", "answer", "refinement", "sharing", "workers", "source", "constructors", "parameters",
-    "tracing", "statistics", "table", "tokens", "encoding", "progress", "errors", "limits", "moved",
+    "catalogue", "replications", "results", "markov", "transforms", "times", "model", "stability", "solved", "measures",
+    "waits", "propagation", "sampling", "answer", "refinement", "sharing", "workers", "source", "constructors",
+    "parameters", "values", "tracing", "statistics", "table", "tokens", "encoding", "progress", "errors", "limits",
+    "moved",
 ]  # fmt: skip
 SOURCES = sorted([*(ROOT / "optq").rglob("*.py"), *(ROOT / "models").glob("*.py")])
 

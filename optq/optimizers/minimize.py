@@ -1,7 +1,5 @@
 """`optq.minimize`: runs one search, and solves its best design in full."""
 
-import dataclasses
-import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import partial
@@ -10,40 +8,42 @@ from typing import Any
 
 import numpy as np
 
-from optq.errors import InfeasibleError, InputError, Mistakes, OptqError, notice
+from optq.errors import InfeasibleError, InputError, Mistakes, notice
 from optq.model import Model
 from optq.optimizers.advice import advice
 from optq.optimizers.auto import Auto
 from optq.optimizers.bounds import at_bounds, cautions_of
 from optq.optimizers.idle import idle_variables, ignored_parameters
 from optq.optimizers.noise import checked_search
-from optq.optimizers.objective import UNSTABLE, VIOLATED
+from optq.optimizers.objective import VIOLATED
 from optq.optimizers.proven import Gap, proven
 from optq.optimizers.registry import Evaluations, find_optimizer
 from optq.optimizers.runs import objective_for, records, search
 from optq.optimizers.simulated.objective import SimulatedObjective
 from optq.optimizers.simulated.search import NeedsSimulation, choose, standings
+from optq.optimizers.winner import NAN_REMEDY, ROUNDING, SAME_COST, against_today, as_searched, has_today, solved_again
 from optq.parameters import read_arguments
 from optq.policy.actions import by_state
 from optq.problem.posed import pinned, read_values, with_sampling
 from optq.problem.problem import Problem, as_problem
-from optq.problem.solved import solved
 from optq.problem.vectors import is_list
 from optq.progress import waiting
 from optq.results import cautions
-from optq.results.design import Design
 from optq.results.evidence import Evidence
 from optq.results.optimum import Result
-from optq.sampling import NUMERICAL, Seed
+from optq.sampling import Seed
 from optq.sharing import sharing
 from optq.table import settings
+
+__all__ = [
+    "AUTO_EVALUATIONS", "DEFAULT_EVALUATIONS", "NAN_REMEDY", "ROUNDING", "SAME_COST", "Result", "best_of", "cheapest",
+    "design_of", "improved", "minimize", "point_of",
+]  # fmt: skip
 
 DEFAULT_EVALUATIONS = 3_000
 AUTO_EVALUATIONS = 500_000  # a ceiling: it stops when it is done
 DEFAULT_SIMULATIONS, AUTO_SIMULATIONS = 600, 5_000  # the same two, for a simulated cost
 QUICK_STARTS = 4  # for analyses that optimize many times
-SAME_COST = 1e-6  # the share of the terms by which the search's cost and a fresh solve may differ
-ROUNDING = 1e-12  # and by how much, where the terms are 0
 OF_A_FUNCTION = ("integer", "constraints", "vectorized", "optimum", "args")
 NOT_AS_IN_SCIPY = {
     "x0": "is not needed, since the search covers all of `bounds`. Remove it.",
@@ -51,7 +51,6 @@ NOT_AS_IN_SCIPY = {
     "integrality": "is called `integer` here, with True or False for each variable.",
     "maxiter": "is not used, since a budget is counted in `evaluations`. Give those.",
 }
-NAN_REMEDY = "Look for a division by 0, or a log or root of a negative number."
 
 
 def minimize(
@@ -149,7 +148,7 @@ def _best_by_simulation(problem: Problem, label: str, algorithm: Any, budget: in
         objective.watchers.append(lambda _: setattr(wait, "detail", f"{objective.evaluations:,} designs"))
         search(objective, label, algorithm)
         wait.doing, wait.detail = "choosing among the finalists", ""
-        design, why_infeasible, selection, current = choose(problem, objective, _has_today(problem))
+        design, why_infeasible, selection, current = choose(problem, objective, has_today(problem))
     run = records(objective, label, algorithm, [1], 0.0)[0]
     bounds = at_bounds(problem, problem.definition.design_of(design.variables))
     surprises = cautions.passed_over(run, goal)
@@ -220,7 +219,7 @@ def best_of(problem: Problem, label: str, algorithm: Any, budget: int, seed: int
     goal = problem.definition.goal
     run = records(objective, label, algorithm, [1], 0.0)[0]
     best = problem.definition.design_of(run.variables)
-    design, why_infeasible = _design(problem, best, objective.best_scores[0])
+    design, why_infeasible = solved_again(problem, best, objective.best_scores[0])
     verdict, advised = advice(problem, design)
     idle, ignored, bounds = [], [], {}
     if not verdict:  # a model's own verdict, such as to run to failure, replaces what the variables say
@@ -232,7 +231,7 @@ def best_of(problem: Problem, label: str, algorithm: Any, budget: int, seed: int
     surprises = of_rounding + cautions.passed_over(run, goal) + [cautions.idle(name, goal) for name in idle]
     surprises += map(cautions.ignored, ignored)
     if problem.definition.is_plain and design.feasible:
-        design, doubts = _as_searched(design, run.cost, problem.optimum)
+        design, doubts = as_searched(design, run.cost, problem.optimum)
         surprises += doubts
     for surprise in surprises:
         notice(surprise)
@@ -245,7 +244,7 @@ def best_of(problem: Problem, label: str, algorithm: Any, budget: int, seed: int
         warnings=[*advised, *on_bounds, *surprises],
         verdict=verdict,
         evidence=evidence if isinstance(evidence, Evidence) else None,
-        current=_against_today(problem, design),
+        current=against_today(problem, design),
         improvements=list(zip(run.steps, run.costs)),
     )
     return _feasible(result, why_infeasible)
@@ -257,87 +256,3 @@ def _feasible(result: Result, why_infeasible: str) -> Result:
         tried = f"No feasible design was found in {result.evaluations:,} evaluations."
         raise InfeasibleError(f"{tried} The nearest is {nearest}. {why_infeasible}", result)
     return result
-
-
-def _design(problem: Problem, x: np.ndarray, score: float) -> tuple[Design, str]:
-    """The design solved afresh on floats, which checks the fast path; and if it is infeasible, why."""
-    values = problem.definition.values_of(x)
-    try:
-        design = solved(problem.definition, values, None, NUMERICAL)
-    except OptqError as error:
-        if score < VIOLATED:
-            raise
-        return Design(values, math.inf, {}, {}, {}, False, goal=problem.definition.goal), str(error)
-    if score >= UNSTABLE:
-        broken = [name for name, value in (design.terms | design.constraints).items() if not abs(value) < VIOLATED]
-        why = f"There, {', '.join(broken) or 'the cost'} is NaN or infinite. {NAN_REMEDY}"
-        return dataclasses.replace(design, feasible=False), why
-    if problem.definition.is_plain:
-        return dataclasses.replace(design, feasible=bool(score < VIOLATED)), _violations(
-            problem, design.constraints, score
-        )
-    outcomes, seen = problem.evaluator.evaluate(x[None]), problem.evaluator.answer(x)
-    cost, slack = float(outcomes.cost[0]), problem.definition.slack(outcomes.excess[:, 0].tolist())
-    if abs(cost - design.cost) > SAME_COST * sum(map(abs, design.terms.values())) + ROUNDING:
-        raise OptqError(
-            f"The search saw a cost of {cost:.9g} for this design, and solving it again gives {design.cost:.9g}. "
-            "A model or cost function must depend on its parameters alone: no randomness, counters or isinstance."
-        )
-    # The search's own numbers stand, so that a constraint that binds is not missed by a last digit.
-    design = dataclasses.replace(
-        design,
-        cost=cost,
-        terms=design.terms | _without_nan(seen.terms),
-        measures=design.measures | _without_nan(seen.measures),
-        constraints=slack,
-        feasible=bool(score < VIOLATED),
-    )
-    return design, _violations(problem, slack, score)
-
-
-def _violations(problem: Problem, slack: Mapping[str, float], score: float) -> str:
-    if score < VIOLATED:
-        return ""
-    texts = problem.definition.sections["constraints"]
-    missed = [f"'{name}' ({texts[name]}) by {-room:.3g}" for name, room in slack.items() if room < 0]
-    if not missed and not problem.definition.is_plain:  # it was judged with its rounding error counted against it
-        return f"There, rounding leaves it open whether the constraints hold. {cautions.REWRITE}"
-    return f"It violates {' and '.join(missed) or 'a constraint'}. Relax that, or widen the bounds."
-
-
-def _as_searched(design: Design, cost: float, optimum: float | None) -> tuple[Design, list[str]]:
-    """A plain function's design with the cost that the search saw, and any reasons to doubt that cost."""
-    doubts = []
-    if not math.isclose(design.cost, cost, rel_tol=SAME_COST, abs_tol=ROUNDING):
-        doubts.append(cautions.not_repeated(cost, design.cost))
-    if optimum is not None and cost < optimum - SAME_COST * abs(optimum) - ROUNDING:
-        doubts.append(cautions.below_optimum(cost, optimum))
-    return dataclasses.replace(design, cost=cost, terms=dict.fromkeys(design.terms, cost)), doubts
-
-
-def _without_nan(numbers: dict[str, float]) -> dict[str, float]:
-    return {name: float(value) for name, value in numbers.items() if not math.isnan(value)}
-
-
-def _has_today(problem: Problem) -> bool:
-    missing = [name for name, variable in zip(problem.cube.names, problem.cube.variables) if variable.current is None]
-    if 0 < len(missing) < len(problem.cube.names):
-        notice(f"No saving against today is given, since {', '.join(missing)} has no `current`.")
-    return bool(problem.cube.names) and not missing
-
-
-def _against_today(problem: Problem, best: Design) -> dict[str, Any] | None:
-    if not _has_today(problem):
-        return None
-    try:
-        today = problem.solve()
-    except OptqError:
-        today = Design(read_values(problem, None), math.inf, {}, {}, {}, False)
-    cost, saving = (today.cost, today.cost - best.cost) if math.isfinite(today.cost) else (None, None)
-    found = {"variables": today.variables, "cost": cost, "feasible": today.feasible, "saving": saving}
-    if today.by_slot:
-        found["by_slot"] = today.by_slot
-    if "cost" in today.intervals:
-        width = today.intervals["cost"][1] - today.cost
-        found["half_widths"] = {"today": width, "saving": width}
-    return found

@@ -36,7 +36,7 @@ SENTENCES = {
         "loses its digits at this design": "test_a_cost_without_digits_is_flagged",
         "loses its digits near": "test_noise_beside_a_bound_does_not_win",
     },
-    "optq/optimizers/minimize.py": {"rounding leaves it open": "test_noise_does_not_meet_a_constraint"},
+    "optq/optimizers/winner.py": {"rounding leaves it open": "test_noise_does_not_meet_a_constraint"},
     "optq/results/design.py": {"met": "test_a_tie_meets_a_limit_unless_it_is_strict"},
     "optq/policy/bound.py": {
         "the queue is unbounded": "test_a_policy_without_a_bound_says_why",
