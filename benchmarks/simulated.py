@@ -8,8 +8,8 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize
@@ -19,6 +19,7 @@ from optq.statistics import mann_whitney
 from optq.table import Table
 
 SEEDS, RUNS = 20, 8
+Counts = tuple[int, int, int]
 CLOSE = 0.005
 LIFE = optq.Time.of("weibull", mean=25, shape=2)
 
@@ -38,16 +39,16 @@ class Crew(optq.MarkovModel):
     repairers: int = 1
     speed: float = 1.0
 
-    def start(self):
+    def start(self) -> int:
         return 0
 
-    def transitions(self, down):
+    def transitions(self, down: int) -> Iterator[tuple[int, Any]]:
         if down < 20:
             yield down + 1, optq.Clock("life", LIFE, copies=20 - down)
         if down:
             yield down - 1, min(down, self.repairers) * self.speed
 
-    def rewards(self, down):
+    def rewards(self, down: int) -> dict[str, float]:
         return {"down": down}
 
 
@@ -62,22 +63,22 @@ class Station(optq.MarkovModel):
     room: int = 0  # endless
 
     @cached_property
-    def service(self):
+    def service(self) -> optq.Time:
         return optq.Time.of("lognormal", mean=1 / self.speed, cv=self.cv)
 
-    def start(self):
+    def start(self) -> int:
         return 0
 
-    def level(self, present):
+    def level(self, present: int) -> int:
         return present
 
-    def transitions(self, present):
+    def transitions(self, present: int) -> Iterator[tuple[int, Any]]:
         if present < (self.room or np.inf):
             yield present + 1, self.load
         if present:
             yield present - 1, optq.Clock("service", self.service, copies=min(present, self.servers))
 
-    def rewards(self, present):
+    def rewards(self, present: int) -> dict[str, float]:
         return {"present": present, "full": present == self.room}
 
 
@@ -89,13 +90,13 @@ class Line(optq.MarkovModel):
     second: float = 2.0
     third: float = 2.0
 
-    def start(self):
+    def start(self) -> Counts:
         return 0, 0, 0
 
-    def level(self, state):
+    def level(self, state: Counts) -> Counts:
         return state
 
-    def transitions(self, state):
+    def transitions(self, state: Counts) -> Iterator[tuple[Counts, Any]]:
         a, b, c = state
         yield (a + 1, b, c), 1.0
         if a:
@@ -105,11 +106,13 @@ class Line(optq.MarkovModel):
         if c:
             yield (a, b, c - 1), self.third
 
-    def rewards(self, state):
+    def rewards(self, state: Counts) -> dict[str, float]:
         return {"present": sum(state)}
 
 
-def _simulated(model: type, variables: dict, cost: str, constraints: Sequence[str] = (), **parameters: object):
+def _simulated(
+    model: type, variables: dict, cost: str, constraints: Sequence[str] = (), **parameters: object
+) -> optq.Problem:
     return optq.Problem(model, variables, cost, list(constraints), parameters=parameters, method="simulation")
 
 
@@ -134,7 +137,7 @@ def _crew() -> Known:
 
     variables = {"repairers": _whole(1, 6), "speed": (0.2, 3)}
     problem = _simulated(Crew, variables, "40 * down + repairers * (10 + 12 * speed ** 2)")
-    return Known(problem, cost, min(_least(lambda speed, r=r: cost(r, speed), 0.2, 3) for r in range(1, 7)))
+    return Known(problem, cost, min(_least(partial(cost, r), 0.2, 3) for r in range(1, 7)))
 
 
 def _heavy() -> Known:
@@ -158,7 +161,7 @@ def _loss() -> Known:
 
     variables = {"servers": _whole(2, 20), "speed": (0.5, 3)}
     problem = _simulated(Station, variables, "300 * full + servers * (2 + speed ** 2)", load=8, room="servers")
-    return Known(problem, cost, min(_least(lambda speed, c=c: cost(c, speed), 0.5, 3) for c in range(2, 21)))
+    return Known(problem, cost, min(_least(partial(cost, c), 0.5, 3) for c in range(2, 21)))
 
 
 def _line() -> Known:

@@ -86,7 +86,7 @@ def _character(letter: str) -> str | None:
 def number(text: str) -> str:
     """A number as `cell` wrote it, with a true minus and a power of ten."""
     if " ± " in text:
-        return r"${}\pm{}$".join(map(number, text.split(" ± ")))
+        return r"$\pm$".join(map(number, text.split(" ± "))).replace("$$", " ")
     digits = text.removesuffix("*")
     if not digits[-1:].isdigit():
         return as_latex(text)

@@ -181,7 +181,7 @@ def _runners_up(objective: SimulatedObjective, ranked: list[Standing], winner: S
     if winner is not ranked[0]:
         return []
     points = objective.cube.points(np.array([standing.design for standing in ranked]))
-    rows = []
+    rows: list[dict[str, Any]] = []
     for one, distance in zip(ranked[1:], abs(points[1:] - points[0])):
         is_another = (distance > np.where(objective.cells > 0, 0, DISTINCT)).any()
         if one.is_feasible and is_another and len(rows) < FINALISTS:
