@@ -65,7 +65,12 @@ class Customers:
     def end_stage(self) -> int:
         """Gives the number of stages so far."""
         left = [np.concatenate([np.empty((0, 4)), *parts]).T for parts in self._left]
-        self.stages.append([Times(*times[:2].astype(np.float32), times[2] > 0, times[3].copy()) for times in left])
+        self.stages.append(
+            [
+                Times(wait.astype(np.float32), sojourn.astype(np.float32), is_served > 0, arrival.copy())
+                for wait, sojourn, is_served, arrival in left
+            ]
+        )
         self._left = [[] for _ in left]
         return len(self.stages)
 
