@@ -33,7 +33,8 @@ def classic_suite() -> Iterator[Table]:
             runs = [run for run in csv.DictReader(file) if run["optimizer"].startswith("gwo")]
     yield Table("optq compare classic, with its report", ["s", "CPU s", "MB"], [[seconds, spent, megabytes]], 3)
 
-    rows, rng = [], np.random.default_rng(0)
+    rows: list[list[Any]] = []
+    rng = np.random.default_rng(0)
     for name, problem in classic().items():
         ours = [float(run["final"]) for run in runs if run["problem"] == name]
         papers = [_as_in_the_paper(problem, rng) for _ in range(RUNS)]

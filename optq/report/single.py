@@ -57,5 +57,5 @@ def _sections(layout: Layout, title: str, result: Presented) -> list[Section]:
     if isinstance(result, Sweep):
         return [dataclasses.replace(layout.sweep(" and ".join(result.axes), result), level=2)]
     section = layout.whole(title, result)
-    items = section.items if isinstance(result, tuple(TITLES)) else list(section.listings)
+    items = section.items if isinstance(result, tuple(TITLES)) else [*section.listings]
     return [dataclasses.replace(section, items=items, opening=[result.headline()], notes=result.notes())]
