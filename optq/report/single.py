@@ -57,5 +57,6 @@ def _sections(layout: Layout, title: str, result: Presented) -> list[Section]:
     if isinstance(result, Sweep):
         return [dataclasses.replace(layout.sweep(" and ".join(result.axes), result), level=2)]
     section = layout.whole(title, result)
-    items = section.items if isinstance(result, tuple(TITLES)) else [*section.listings]
-    return [dataclasses.replace(section, items=items, opening=[result.headline()], notes=result.notes())]
+    if not isinstance(result, tuple(TITLES)):
+        section.items = [*section.listings]
+    return [dataclasses.replace(section, opening=[result.headline()], notes=result.notes())]
