@@ -15,7 +15,7 @@ from optq.markov.reductions.schedules.cycle import Cycle, Variant
 from optq.markov.reductions.schedules.slots import FAILED, SlotProcess
 from optq.markov.solvers.cycle.spell import Links, Spell
 from optq.markov.states.explore import DRAW, explore
-from optq.markov.states.rewards import Rewards
+from optq.markov.states.rewards import OnEdge, Rewards
 
 FIRST_STATES = (DRAW, FAILED)
 MAX_STATES = 400_000
@@ -53,7 +53,11 @@ class SlotChain:
 
     def _read_reward(self, key: Any) -> tuple[Callable[[np.ndarray], np.ndarray], np.ndarray]:
         with self.variant.tracing():
-            terms, vectors = zip(*self.rewards[key])
+            if key == OnEdge():  # a wait needs no other reward, and reading them all takes time
+                reward = [(1.0, np.fromiter(map(self.process.is_on_edge, self.states), float))]
+            else:
+                reward = self.rewards[key]
+        terms, vectors = zip(*reward)
         return self.variant.computing(terms), np.array(vectors)
 
 
@@ -67,8 +71,10 @@ class Numbered:
         self.cycle, self.inputs, self.groups, self.links = cycle, inputs, groups, links
         self.count = inputs.shape[1]
         self.numbers = np.zeros((len(groups), len(codes), self.count))
-        for numbers, chains in zip(self.numbers, groups):
-            for chain, designs in chains:
+        self.group_of = np.empty((len(groups), self.count), int)
+        for numbers, group_of, chains in zip(self.numbers, self.group_of, groups):
+            for group, (chain, designs) in enumerate(chains):
+                group_of[designs] = group
                 found = chain.numbers(cycle.graph_inputs(inputs, designs))
                 own = np.zeros((len(codes), found.shape[1]))
                 np.add.at(own, codes.searchsorted(chain.codes), found)

@@ -43,7 +43,7 @@ class SlotBySlot:
         self._times = {name: time for timetable in timetables for name, time in timetable.times.items()}
         self._obstacle, self._has_phases = None, False
         if all(_is_exponential(time) for timetable in timetables for time in timetable.times.values()):
-            self._wrapping: Wrapping = lambda process: Joined(_OfRates(process))
+            self._wrapping: Wrapping = cache(lambda process: Joined(_OfRates(process)))
         elif general := [name for name, time in self._times.items() if not time.phases()]:
             self._obstacle = f"no phase-type time is exactly that of '{general[0]}', and the inputs follow a schedule"
         elif (ages := max(timetable_ages(timetable) for timetable in timetables)) > MOST_AGES:
@@ -111,6 +111,8 @@ class _OfRates(WithExponentialTimes):
         return pairs
 
     def events(self, state: Any) -> list[Event]:
+        if not self.reading.has_clocks:
+            return self.wrapped.events(state)
         events = [event._replace(rate=self._rate(state, event.rate)) for event in self.wrapped.events(state)]
         return [event for event in events if not is_zero(event.rate)]
 

@@ -6,6 +6,7 @@ The cuts and the test of their edge are those of any truncation.
 """
 
 import copy
+import math
 from collections.abc import Callable, Mapping
 from functools import cache, partial, reduce
 from typing import Any, NamedTuple
@@ -29,6 +30,8 @@ from optq.model import Stability
 from optq.tracing.symbol import Number
 
 MAX_STATES = 40_000  # of a cut, each of which is followed through every jump of a cycle
+ROOM_FOR_PEAKS = 1.5
+HEIGHTS_SKIPPED = 6
 
 
 class Far(NamedTuple):
@@ -82,7 +85,14 @@ class ScheduledQueue(InfiniteQueue):
         found = super().stability()
         return found and Stability(found.load, f"{found.condition} over the whole cycle")
 
+    @property
+    def first_caps(self) -> Counts:
+        """A peak takes the queue further above its servers than a steady load does."""
+        return (math.ceil(ROOM_FOR_PEAKS * super().first_caps[0]),)
+
     def highest_load(self, levels: Levels, heights: tuple[int, ...]) -> Number:
+        if levels.is_regular:  # its rates are shown to be polynomials, which cannot change abruptly between heights
+            heights = (*heights[:-1:HEIGHTS_SKIPPED], heights[-1])
         return self._load(levels, heights)
 
     def _cycle_load(self, levels: Levels, heights: tuple[int, ...]) -> Number:

@@ -22,6 +22,7 @@ from optq.errors import AccuracyError
 from optq.markov.reductions.schedules.chains import CycleChains, Numbered, SlotChain
 from optq.markov.reductions.schedules.cycle import Variant
 from optq.markov.reductions.schedules.tagged import SlotLine, TaggedSlot
+from optq.markov.solvers.cycle.spell import distinct
 from optq.markov.waits.tagged import DONE, GAVE_UP
 from optq.transforms.quantiles import quantiles
 from optq.waits import P_SERVED_WITHIN, Wait
@@ -149,8 +150,17 @@ class BatchWaits:
         counted = np.zeros((3, len(self._slots), len(designs)))
         for time in np.unique(times).tolist():
             for stretch in np.flatnonzero(is_chosen).tolist():
-                counted[:, stretch, times == time] = self._in_stretch(stretch, time, designs[times == time])
+                own = designs[times == time]
+                first, same_as = distinct(*self._all_that_matters(stretch, time, own))
+                counted[:, stretch, times == time] = self._in_stretch(stretch, time, own[first])[:, same_as]
         return Counted(*counted)
+
+    def _all_that_matters(self, stretch: int, time: float, designs: np.ndarray) -> list[np.ndarray]:
+        """To those who arrive in a stretch. Rosters that differ only in slots far from it have the same."""
+        is_reached = (self._begins - self._begins[stretch]) % self._cycle.period <= self._lengths[stretch] + time
+        spells = [self._batch.spells[stretch], *itertools.compress(self._customers.spells, is_reached)]
+        variants = self._batch.group_of[self._slots[stretch], designs]
+        return [self._starts[stretch][:, designs], variants, *(spell.kinds[designs] for spell in spells)]
 
     def _in_stretch(self, stretch: int, time: float, designs: np.ndarray) -> np.ndarray:
         spell, length, period = self._batch.spells[stretch], self._lengths[stretch], self._cycle.period
@@ -187,8 +197,8 @@ class BatchWaits:
         """The parts of `Counted` as rates, for those who join at `moments` of a stretch. Each has a column."""
         size = self._customers.links.size
         tagged = np.zeros((size, len(designs)))
-        for chain, own in self._batch.groups[self._slots[stretch]]:
-            if (columns := np.isin(designs, own)).any():
+        for number, (chain, _) in enumerate(self._batch.groups[self._slots[stretch]]):
+            if (columns := self._batch.group_of[self._slots[stretch], designs] == number).any():
                 inputs = self._cycle.graph_inputs(self._batch.inputs, designs[columns])
                 tagged[:, columns] = self._tagged.entering(chain.variant, inputs, chances[:, columns], size)
         joining = tagged.sum(axis=0)

@@ -19,6 +19,7 @@ from optq.markov.solvers.transient.over_time import DENSE_STATES
 RELATIVE, NEGLIGIBLE = 1e-11, 1e-22  # two chances are alike within that share of themselves, or within this
 PLAIN_CYCLES = 30  # the fewest before a chain counts as one that forgets slowly; M costs a cycle for each state
 MOST_PLAIN_CYCLES = 5_000  # up to a time, for a chain that is too large to square
+KEPT_BITS = 41  # of a chance, from one step to the next: twelve digits
 SQUARINGS = 80
 LEAST_ENTRY = 1e-150  # its square is still a normal number
 RESIDUAL = 1e-14
@@ -38,6 +39,7 @@ def long_run(steps: Sequence[Step], size: int, count: int) -> tuple[np.ndarray, 
                     return entered, means
             entered[number][:, designs] = now
             now, means[number][:, designs] = step.carry(now, designs)
+            now = _rounded(now)
     limit = _by_squaring if size <= DENSE_STATES else _by_gmres
     now = np.column_stack([limit(steps, column, design) for column, design in zip(now.T, designs)])
     for number, step in enumerate(steps):
@@ -69,6 +71,12 @@ def _at_start(size: int, count: int) -> np.ndarray:
     start = np.zeros((size, count))
     start[0] = 1.0
     return start
+
+
+def _rounded(chances: np.ndarray) -> np.ndarray:
+    """Rosters that differ in one slot are then the same to the bit a few slots later, and share their work."""
+    mantissa, exponent = np.frexp(chances)
+    return np.ldexp(np.rint(mantissa * 2.0**KEPT_BITS), exponent - KEPT_BITS)
 
 
 def _are_alike(one: np.ndarray, other: np.ndarray) -> np.ndarray:

@@ -63,11 +63,20 @@ class Links:
         self.moves = Moves.of(Chain(size, self.source, self.target, np.ones(self.rates), np.arange(self.rates)))
 
 
+def distinct(*arrays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of the columns of arrays that stand one above the other: the first of each kind, and the kind of each."""
+    kinds: dict[bytes, int] = {}
+    columns = np.ascontiguousarray(np.vstack(arrays).T)
+    kind = np.array([kinds.setdefault(column.tobytes(), len(kinds)) for column in columns], np.intp)
+    return np.unique(kind, return_index=True)[1], kind
+
+
 class Spell:
     def __init__(self, links: Links, numbers: np.ndarray, length: float) -> None:
         """`numbers` has each link's rate or chance, as links × designs."""
         self.links, self.length = links, length
         self._rates, self._chances = numbers[: links.rates], numbers[links.rates :]
+        _, self.kinds = distinct(numbers)  # equal for the designs that have the same numbers
         self._matrices = cache(self._squared)
 
     @cached_property
@@ -78,8 +87,14 @@ class Spell:
         return outflow.max(axis=0)
 
     def carry(self, start: np.ndarray, designs: np.ndarray, lengths: np.ndarray | None = None) -> Passage:
+        if lengths is not None:
+            return self._carry(start, designs, lengths)
+        first, same_as = distinct(self.kinds[designs], start)
+        found = self._carry(start[:, first], designs[first], np.full(len(first), self.length))
+        return Passage(found.end[:, same_as], found.mean[:, same_as])
+
+    def _carry(self, start: np.ndarray, designs: np.ndarray, lengths: np.ndarray) -> Passage:
         links, start = self.links, self.entered(start, designs)
-        lengths = np.full(len(designs), self.length) if lengths is None else lengths
         can_square = links.size <= DENSE_STATES
         most_jumps = MOST_JUMPS if can_square else MOST_WORK / (links.size + links.rates)
         lanes = lanes_for(len(designs), WIDE) if len(designs) > FEW_DESIGNS else 1
