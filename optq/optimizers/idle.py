@@ -8,6 +8,7 @@ import numpy as np
 
 from optq.errors import OptqError, without_notices
 from optq.optimizers.objective import ProblemObjective
+from optq.optimizers.stages.roster import roster_axes
 from optq.tracing.introspection.surroundings import Surroundings
 
 POINTS, MORE_POINTS = 9, 257  # across a variable's range; the second only if the first show no effect
@@ -28,9 +29,16 @@ def idle_variables(objective: ProblemObjective) -> list[str]:
     if not objective.dimension:
         return []
     at_best = numbers_at(objective.best_points[:1])
+    suspects = _chosen_once(objective)
+    if len(axes := roster_axes(objective)):  # one batch clears most crews, in which they share their work
+        points = np.tile(objective.best_points[0], (len(axes), 1))
+        places = points[0, axes]
+        points[np.arange(len(axes)), axes] = places + np.where(places < 0.5, 1, -1) * objective.cells[axes]
+        cleared = axes[~np.isclose(numbers_at(points), at_best, UNCHANGED, 0).all(axis=0)]
+        suspects = [(axis, name) for axis, name in suspects if axis not in cleared]
     return [
         name
-        for axis, name in _chosen_once(objective)
+        for axis, name in suspects
         if is_idle(axis, POINTS) and (_builds_large_chains(objective, axis) or is_idle(axis, MORE_POINTS))
     ]
 

@@ -63,6 +63,13 @@ class Repeating(Finite):
 
 
 @dataclass(frozen=True)
+class Scheduled(Repeating):
+    """Its `shift` follows a schedule and changes nothing, so a plain queue can check it."""
+
+    shift: int = 0
+
+
+@dataclass(frozen=True)
 class Changing(Repeating):
     def service(self, n):
         return n * self.speed

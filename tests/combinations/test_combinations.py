@@ -40,6 +40,10 @@ class Kind:
     route: str
     chain: type = dense.Chain
 
+    @property
+    def scheduled(self):
+        return {"shift": {"schedule": [1, 2], "period": 3}} if self.model is kinds.Scheduled else {}
+
     def twin(self, speed=SPEED, arrival=ARRIVAL):
         return self.chain(self.moves, arrival, speed)
 
@@ -50,7 +54,7 @@ class Kind:
         return minimize_scalar(self.cost, bounds=SPEEDS, args=(arrival,), options={"xatol": 1e-6}).fun
 
     def problem(self, speed=SPEEDS):
-        return optq.Problem(self.model, {"speed": speed}, COST, parameters={"arrival": ARRIVAL})
+        return optq.Problem(self.model, {"speed": speed}, COST, parameters={"arrival": ARRIVAL, **self.scheduled})
 
     def design(self):
         return self.problem().model_at({"speed": SPEED})
@@ -60,6 +64,7 @@ class Kind:
             f"model = '{Path(kinds.__file__).as_posix()}:{self.model.__name__}'\n"
             f"variables.speed = {{ min = {SPEEDS[0]}, max = {SPEEDS[1]}, current = {SPEED} }}\n"
             f"cost.total = '{COST}'\n"
+            + ("parameters.shift = { schedule = [1, 2], period = 3 }" if self.scheduled else "")
         )
 
     @cached_property
@@ -79,6 +84,7 @@ KINDS = {
     "general": Kind(kinds.General, dense.erlang(kinds.ROOM), "embedded chain"),
     "general, unbounded": Kind(kinds.GeneralUnbounded, dense.erlang(), "uniformized MRGP"),
     "overlapping": Kind(kinds.Overlapping, dense.erlang(kinds.ROOM, arrival_stages=2), "Coxian fit"),
+    "schedule": Kind(kinds.Scheduled, dense.single(), "2 slots"),
 }
 ANALYSES = {}
 
@@ -129,7 +135,8 @@ def distribution(kind, tolerance):
 
 @row("a wait")
 def wait(kind, tolerance):
-    problem = optq.Problem(kind.model, {}, "p_wait_over(0)", parameters={"speed": SPEED}, method="numerical")
+    parameters = {"speed": SPEED, **kind.scheduled}
+    problem = optq.Problem(kind.model, {}, "p_wait_over(0)", parameters=parameters, method="numerical")
     assert problem.solve({}).cost == pytest.approx(kind.twin().share_who_wait(), rel=tolerance)
 
 
