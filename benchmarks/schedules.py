@@ -1,6 +1,7 @@
 """Inputs that follow a cycle: a batch of days against chained matrix exponentials, and the choice of 48 crews."""
 
 import itertools
+import tempfile
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -110,4 +111,18 @@ def scheduled_crews() -> Iterator[Table]:
         "Four crews of up to 7",
         ["cost by the search", f"cost by all {len(every):,} rosters"],
         [[optq.minimize(small).cost, every[_are_feasible(small, every)].sum(axis=1).min()]],
+    )
+
+
+def scheduled_study() -> Iterator[Table]:
+    """The shipped study in full, stored and read back, and its roster set beside a simulation."""
+    study, began = optq.load_study("half_hourly_agents"), time.perf_counter()
+    with tempfile.TemporaryDirectory() as folder:
+        study.run(folder)
+        seconds, best = time.perf_counter() - began, optq.load_results(folder).best
+    today, checked = best.by_slot_today, optq.verify(study.problem, best.variables, effort=0.1)
+    yield Table(
+        "The study half_hourly_agents",
+        ["seconds", "cost", "slots missed", "slots missed by each one's steady state", "a simulation agrees"],
+        [[seconds, best.cost, len(best.by_slot["missed"]), len(today["missed"]), checked.agrees]],
     )

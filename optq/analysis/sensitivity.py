@@ -89,9 +89,9 @@ def sensitivity(problem: Problem, best: Result | None = None) -> Sensitivity:
     order = sorted(slopes, key=lambda key: -np.nan_to_num(abs(adapted.get(key, held[key])), nan=-1))
     unpriced = prices == 0 if len(prices) else True
     breaking = [key for key in order if ((centre[1:] + MARGIN * abs(slopes[key].rates[1:]) > 0) & unpriced).any()]
-    spans = {
-        name: span_of(problem, best, name, MARGIN, simulated) for name in problem.cube.names if not by_state(problem)
-    }
+    # A scan of each crew of a roster would take far longer than the search did.
+    scanned = [name for name in problem.cube.names if not by_state(problem) and name not in problem.definition.roster]
+    spans = {name: span_of(problem, best, name, MARGIN, simulated) for name in scanned}
     widths = {key: slopes[key].half_width / size for key in order}
     ranges = {name: span.values for name, span in spans.items()}
     return Sensitivity(

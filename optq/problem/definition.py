@@ -23,7 +23,7 @@ from optq.problem.vectors import Vector, by_item, by_name, declared, read_variab
 from optq.records.times import with_fits
 from optq.replications import Replicated
 from optq.results.goal import Goal
-from optq.results.items import item_names
+from optq.results.items import declared_name, item_names
 from optq.sampling import AUTOMATIC, Sampling
 from optq.times.time import Time
 from optq.tokens import canonical
@@ -155,6 +155,13 @@ class Definition:
             if name in behind:
                 behind.update(names_in(self.inputs[name]))
         return behind
+
+    @cached_property
+    def roster(self) -> list[str]:
+        """The integers that reach a scheduled parameter, such as a crew for each slot. Vectors give their items."""
+        behind = self.names_behind(name for name in self.scheduled if name in self.fields)
+        integers = (name for name, variable in self.variables.items() if variable.integer and not variable.choices)
+        return [name for name in integers if declared_name(name) in behind]
 
     def is_on_inputs(self, constraint: Constraint) -> bool:
         """Whether a constraint can be judged without the model."""

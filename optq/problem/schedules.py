@@ -16,7 +16,7 @@ from optq.parameters import Kind, Positive
 from optq.problem.definition import Definition
 from optq.problem.formula import Formula
 from optq.problem.inputs import Schedule, filled, schedules_in
-from optq.tracing.symbol import Number, Symbol
+from optq.tracing.symbol import Number, Symbol, is_number
 
 SAME_TIME = 1e-9  # of the period: starts that are nearer than this differ only by rounding
 
@@ -77,8 +77,17 @@ def slots_of(schedules: Mapping[str, list[Timed]]) -> Slots:
 class ScheduledInputs:
     """The inputs that follow a schedule, or are computed from one. `by_slot` has their values in each slot."""
 
-    def __init__(self, definition: Definition, values: dict[str, Any], value_of: Callable[[Formula], Any]) -> None:
-        """`value_of` reads from `values`, which is left with the means over the cycle."""
+    def __init__(
+        self,
+        definition: Definition,
+        values: dict[str, Any],
+        value_of: Callable[[Formula], Any],
+        moved: Mapping[str, Any],
+    ) -> None:
+        """`value_of` reads from `values`, which is left with the means over the cycle.
+
+        `moved` has other means for some of these inputs, as a sensitivity sets them. All slots move in proportion.
+        """
         self._definition = definition
         keys = {name: f"{definition.section[name]}.{name}" for name in definition.scheduled}
         timed: dict[str, list[Timed]] = {}
@@ -86,13 +95,21 @@ class ScheduledInputs:
             with at_key(key):
                 timed[key] = [Timed.of(schedule, value_of) for schedule in schedules_in(definition.inputs[name])]
         self.slots = slots_of(timed)
-        self.by_slot: list[dict[str, Any]] = []
-        for start, length in zip(self.slots.starts, self.slots.lengths):
+
+        def in_slot(middle: float, means: Mapping[str, Any]) -> dict[str, Any]:
             for name, key in keys.items():
-                now = iter([schedule.at(start + length / 2) for schedule in timed[key]])
+                now = iter([schedule.at(middle) for schedule in timed[key]])
                 with at_key(key):
                     values[name] = filled(definition.inputs[name], partial(_part, value_of, now))
-            self.by_slot.append({name: values[name] for name in keys})
+                if name in means and name in moved:
+                    values[name] = _scaled(values[name], means[name], moved[name])
+            return {name: values[name] for name in keys}
+
+        middles = [start + length / 2 for start, length in zip(self.slots.starts, self.slots.lengths)]
+        self.by_slot = [in_slot(middle, {}) for middle in middles]
+        if keys.keys() & moved.keys():
+            means = weighted(self.by_slot, self.slots.shares())
+            self.by_slot = [in_slot(middle, means) for middle in middles]
         values |= weighted(self.by_slot, self.slots.shares())
 
     def mean(self, name: str, shares: list[Number]) -> Any:
@@ -113,6 +130,14 @@ class ScheduledInputs:
 
 def _part(value_of: Callable[[Formula], Any], scheduled: Iterator[Any], part: Formula | Schedule) -> Any:
     return next(scheduled) if isinstance(part, Schedule) else value_of(part)
+
+
+def _scaled(value: Any, mean: Any, moved: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _scaled(item, mean[key], moved[key]) for key, item in value.items()}
+    if isinstance(value, tuple):
+        return tuple(map(_scaled, value, mean, moved))
+    return value * (moved / mean) if is_number(value) and mean not in (0, moved) else value
 
 
 def _with_counts(value: Any, kind: Kind) -> Any:

@@ -95,7 +95,9 @@ class Scope:
             if name not in variables and name not in definition.scheduled:
                 with at_key(f"{definition.section[name]}.{name}"):
                     self.values[name] = filled(given, self._input)
-        self.scheduled = ScheduledInputs(definition, self.values, self._input) if definition.scheduled else None
+        self.scheduled = None
+        if definition.scheduled:
+            self.scheduled = ScheduledInputs(definition, self.values, self._input, variables)
         self._has_inputs = True
 
     # The model and its measures.

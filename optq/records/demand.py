@@ -65,9 +65,10 @@ def profile(name: str, file: RecordsFile, keys: dict[str, Any]) -> tuple[dict[st
     begin = first // SECONDS_IN_A_DAY * SECONDS_IN_A_DAY if since is None else since
     end = (last // SECONDS_IN_A_DAY + 1) * SECONDS_IN_A_DAY if until is None else until
     usual, notes = np.nan_to_num(rates(watched(begin, end)))[slot], []
-    if since is None and usual @ watched(begin, first) > TELLING:
+    clock, open_days = moments % SECONDS_IN_A_DAY, len(np.unique(moments // SECONDS_IN_A_DAY))
+    if since is None and (clock < first - begin).sum() / open_days > TELLING:
         begin, notes = first, [*notes, "The log starts within its first day, which counts only from then."]
-    if until is None and usual @ watched(last, end) > TELLING:
+    if until is None and (clock > last % SECONDS_IN_A_DAY).sum() / open_days > TELLING:
         end, notes = last, [*notes, "The log stops within its last day, which counts only until then."]
     seconds, day = watched(begin, end), day - day[0]
     is_closed = (np.bincount(day, arrivals) == 0) & (np.bincount(day, usual * seconds) > TELLING)

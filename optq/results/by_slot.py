@@ -13,7 +13,7 @@ class BySlot(TypedDict, total=False):
     starts: list[float]
     period: float
     unit_hours: float  # the unit of time in hours, where records have told it
-    inputs: dict[str, list[float]]
+    inputs: dict[str, list[Any]]  # a count stays an int
     chosen: list[str]  # the inputs that the variables set
     measures: dict[str, list[float]]
     targets: dict[str, float]  # the bound that a constraint sets on a measure in every slot

@@ -17,7 +17,7 @@ LISTS_NAMES = {
     "variable": "", "input": "", "parameter": "", "measure": "", "term": "cost.", "constraint": "constraints.",
 }  # fmt: skip
 FEW_COLUMNS = 4  # a table so narrow has room for titles in its headings
-_MEMBER = re.compile(rf"(?P<family>{NAME})(?:\((?P<argument>\w+)\)|_(?P<number>\d+))")
+_MEMBER = re.compile(rf"(?P<family>{NAME})(?:\((?P<argument>[\w.]+)\)|_(?P<number>\d+))")
 _LONE_N = r"(?<![^\W_])n(?![^\W_])"
 _IN_A_SENTENCE = re.compile(rf"(\b(?!p\b){NAME}(?= = )|\b[^\W\d_]\w*_\w+(?:\(\w+\))?)")  # p is a test's p-value
 

@@ -10,7 +10,6 @@ import numpy as np
 from optq.optimizers.objective import ProblemObjective
 from optq.optimizers.stages.archive import Archive, Candidate, best_of
 from optq.optimizers.stages.local_search import improve
-from optq.results.items import declared_name
 
 COMBINED = 16  # sets of moves that are tried together, which fill the lanes of a kernel
 # Changes to crews in a row. One more in a slot may shorten the queue enough to spare two nearby.
@@ -18,11 +17,7 @@ TRADES = ((1, -2), (-2, 1), (-1, 1, -1), (1, -1, -1), (-1, -1, 1))
 
 
 def roster_axes(objective: ProblemObjective) -> np.ndarray:
-    """Those of the integers that reach a scheduled parameter."""
-    definition, cube = objective.problem.definition, objective.cube
-    behind = definition.names_behind(name for name in definition.scheduled if name in definition.fields)
-    axes = [axis for axis in objective.whole_axes if declared_name(cube.names[axis]) in behind]
-    return np.array([axis for axis in axes if not cube.variables[axis].choices], int)
+    return np.flatnonzero([name in objective.problem.definition.roster for name in objective.cube.names])
 
 
 def descend(archive: Archive, axes: np.ndarray, start: Candidate | None = None) -> Candidate:

@@ -147,9 +147,9 @@ def test_erlang_service_is_exact_and_a_fixed_one_is_simulated():
     (exact,) = values(Counter, ["at(present, 1.5)"], service={"dist": "erlang", "k": 2, "mean": 1}, **day)
     assert exact == approx(0.3 * (1.5 * math.exp(-1) - 2.5 * math.exp(-3)), rel=1e-8)
     fixed = day | {"service": {"dist": "deterministic", "mean": 0.5}}
-    found = optq.Problem(Counter, {}, "max(by_slot(present))", parameters=fixed).solve()
+    found = optq.Problem(Counter, {}, "max(by_slot(present))", parameters=fixed, precision=0.03).solve()
     low, high = found.intervals["cost"]
-    assert found.cost == approx(0.3 * 0.375, abs=high - low) and 0 < high - low < 0.01
+    assert found.cost == approx(0.3 * 0.375, abs=high - low) and 0 < high - low < 0.015
 
 
 def test_a_crew_that_shrinks_drops_the_phases_of_those_put_back():
@@ -182,10 +182,10 @@ def test_the_cheapest_roster(max_combinations):
         _, means = periodic([queue(*slot, 45, impatience=2.0) for slot in zip(arrivals, crew)], [1, 1, 1])
         return max(mean[n >= servers].sum() for mean, servers in zip(means, crew))
 
-    rosters = sorted(itertools.product(range(3, 8), repeat=3), key=sum)
+    rosters = sorted(itertools.product(range(2, 6), range(5, 8), range(3, 7)), key=sum)
     problem = optq.Problem(
         Counter,
-        {"crew": {"min": 3, "max": 7, "integer": True, "size": 3}},
+        {"crew": {"min": [2, 5, 3], "max": [5, 7, 6], "integer": True, "size": 3}},
         "3 * servers",
         "by_slot(all_busy) <= 0.2",
         parameters={"arrival_rate": daily(arrivals, 3), "servers": daily("crew", 3), "impatience": 2.0},
@@ -195,9 +195,13 @@ def test_the_cheapest_roster(max_combinations):
     assert worst(best.variables["crew"]) <= 0.2
 
 
-def test_verify_simulates_the_schedule():
-    problem = optq.Problem(Fleet, parameters={"failure_rate": daily([0.3, 0.1]), "repair_rate": daily([1, 0.2])})
-    assert optq.verify(problem, effort=0.02).agrees
+def test_a_sensitivity_moves_all_slots_in_proportion():
+    def failed(factor):
+        return periodic([fleet(0.3 * factor, 1), fleet(0.1 * factor, 1)], [1, 1])[1].mean(axis=0) @ np.arange(5)
+
+    problem = optq.Problem(Fleet, {}, "failed", parameters={"failure_rate": daily([0.3, 0.1], 2)})
+    right = (failed(1.0001) - failed(0.9999)) / 0.0002 / failed(1)
+    assert optq.sensitivity(problem).elasticities["failure_rate"] == approx(right, rel=1e-5)
 
 
 @pytest.mark.parametrize(

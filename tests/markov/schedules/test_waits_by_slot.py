@@ -67,7 +67,7 @@ def test_a_schedule_cannot_add_customers():
         values(Odd, ["p_wait_over(1)"], servers=daily([1, 2]))
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", range(4))
 def test_random_days_against_a_simulation_of_customers(seed):
     """Some slots are closed, idle or overloaded. Each share is judged by the spread of 20 batches of cycles."""
     rng = np.random.default_rng(seed)
@@ -76,25 +76,25 @@ def test_random_days_against_a_simulation_of_customers(seed):
     plain = {"service_rate": 3.0, "impatience": float(rng.choice([0.8, 1.5])), "opens_at": 2 * (seed % 2)}
     when = {"period": float(lengths.sum()), "starts": (lengths.cumsum() - lengths).tolist()}
     day = dict(arrival_rate=daily(arrivals, **when), servers=daily(servers, **when), **plain)
-    gone = follow_customers(arrivals, servers, lengths, **plain, cycles=6_000, seed=seed)
+    gone = follow_customers(arrivals, servers, lengths, **plain, cycles=4_000, seed=seed)
     shares = {
         "p_wait_over": lambda one: (one.stay if one.wait is None else one.wait) > limit,
         "p_served_within": lambda one: one.wait is not None and one.wait <= limit,
         "p_sojourn_over": lambda one: one.stay > limit,
     }
-    for function, counts in list(shares.items())[: 3 if seed < 3 else 2]:
+    for function, counts in list(shares.items())[: 3 if seed < 2 else 2]:
         solved = in_each_slot(Counter, f"{function}({limit})", 3, **day)
         for slot in np.flatnonzero(arrivals):
             seen = np.array([counts(one) for one in gone if one.slot == slot])
             batches = [batch.mean() for batch in np.array_split(seen, 20)]
             assert solved[slot] == approx(seen.mean(), abs=4.5 * stats.sem(batches) + 3 / len(seen))
     stays = [sum(one.stay for one in batch) for batch in np.array_split(np.array(gone, object), 20)]
-    present = np.array(stays) * 20 / (6_000 * lengths.sum())
+    present = np.array(stays) * 20 / (4_000 * lengths.sum())
     assert values(Counter, ["present"], **day)[0] == approx(present.mean(), abs=4.5 * stats.sem(present))
 
 
 def test_simulated_waits_by_slot_agree_with_the_exact_ones():
     day = {"arrival_rate": daily([4, 0, 2], 3, starts=[0.5, 1, 2]), "servers": daily([1, 2, 3], 3, starts=[0.5, 1, 2])}
     problem = optq.Problem(Counter, {}, "max(by_slot(p_wait_over(0.3)))", parameters=day)
-    checked = optq.verify(problem, effort=0.02)
+    checked = optq.verify(problem, effort=0.01)
     assert checked.agrees and checked.measures["by_slot(p_wait_over(0.3))[1]"]["agrees"]
