@@ -86,12 +86,9 @@ def _table(title: str, rows: list[list[Any]]) -> Table:
 def networks() -> Iterator[Table]:
     Line((4.0, 4.0, 4.0)).solve()  # loads the kernels
     two, three = Line((1.1, 1.25)), Line((2.5, 2.0, 2.2), 0.2)
-    rates = {"first": (1.2, 4), "second": (1.2, 4)}
-    choice = optq.Problem(Line, rates, "mean_system + 4 * sum(rates)", parameters={"rates": list(rates)})
     rows = [
         _timed("two stations", lambda: two.solve()["mean_system"], two.product_form(), 2),
         _timed("three stations with rework", lambda: three.solve()["mean_system"], three.product_form(), 20),
-        _timed("the best two rates", lambda: optq.minimize(choice).cost, 16, 30),
     ]
     yield _table("Unbounded stations in series", rows)
 

@@ -204,6 +204,8 @@ def proven_optional_service() -> float:
     variables = {"servers": {"min": 1, "max": 8, "integer": True}, "first_rate": (1, 60), "second_rate": (1, 60)}
     cost = "250 * present + 180 * busy + 15 * first_rate + 30 * second_rate + 60 * servers"
     found = optq.minimize(optq.Problem(OptionalService, variables, cost), prove=True, gap=1e-3)
+    if not (found.proof and found.proof.closed):
+        raise RuntimeError("The proof did not close.")
     return found.cost
 
 
@@ -228,7 +230,9 @@ def _timed(run: Callable[[], float]) -> tuple[float, float]:
 
 
 def published() -> Iterator[Table]:
-    optq.minimize(optq.Problem(OptionalService, {"first_rate": (20, 30)}, "present"))  # loads the kernels
+    optq.minimize(optq.Problem(OptionalService, {"first_rate": (20, 30)}, "present"))  # these load the kernels
+    Inventory().solve()
+    Line((4.0, 4.0)).solve()
     by_hand, script_seconds = min((_timed(best_inventory_by_hand) for _ in range(3)), key=lambda both: both[1])
     searches = [
         Search("an (s, S) stock with a MAP/PH/1 queue", best_inventory, by_hand, 5 * script_seconds),

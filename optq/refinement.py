@@ -4,7 +4,10 @@ Each design and each output goes its own way through the sizes, so a design's an
 loop runs at once on floats. In a trace it becomes one step of the program, and traces each size when a design needs it.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -69,6 +72,39 @@ class Refinement:
     def following(self, trial: Trial, is_open: np.ndarray, hints: np.ndarray) -> Mapping[Size, Designs]:
         """Where the designs go that have an output marked in `is_open`. Those that are left out are given up."""
         return {trial.size + 1: np.flatnonzero(is_open.any(axis=0))} if trial.size + 1 < self.count else {}
+
+
+@dataclass
+class Coarse:
+    """A request to stop at the size numbered `depth`, without evidence. A refinement that heeds it sets `was_used`.
+
+    It is for one class of `model`, since a user's code may solve others and keep their answers. It holds either for
+    running programs or `on_floats`, since a trace keeps as a constant whatever it solves on floats.
+    """
+
+    model: type
+    depth: int
+    on_floats: bool
+    was_used: bool = False
+
+
+_coarse: ContextVar[Coarse | None] = ContextVar("coarse", default=None)
+
+
+@contextmanager
+def coarsely(model: type, depth: int, on_floats: bool = False) -> Iterator[Coarse]:
+    """For numbers that steer a search or check a trace. They must never be shown to a user."""
+    request = Coarse(model, depth, on_floats)
+    token = _coarse.set(request)
+    try:
+        yield request
+    finally:
+        _coarse.reset(token)
+
+
+def coarse_request(model: Any, on_floats: bool) -> Coarse | None:
+    request = _coarse.get()
+    return request if request and type(model) is request.model and on_floats == request.on_floats else None
 
 
 def refine(refinement: Refinement, graph: Graph | None, meaning: Any = None) -> Callable[[Any], Refined]:

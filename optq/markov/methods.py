@@ -65,13 +65,14 @@ class WithSimulation:
 
     def _plan(self) -> None:
         process = self._process
+        exponential = WithExponentialTimes(process)  # which keeps what it reads of the clocks
         if process.unbounded:
-            found = survey(Reader(WithExponentialTimes(process)), process.start())
+            found = survey(Reader(exponential), process.start())
             if (counts := max(len(found.counts), found.dimension)) > MOST_COUNTS:
                 self._obstacle = f"a truncation of {counts} unbounded counts would have too many states"
                 return
         try:
-            self._numerical = numerical_solver(process, QUICK)
+            self._numerical = numerical_solver(process, QUICK, exponential)
         except TooManyStates as error:  # only exploring can count the states of a model that has no clocks
             if error.seems_infinite:
                 raise

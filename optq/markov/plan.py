@@ -1,7 +1,7 @@
 """The planner: lists the routes from a process to its answers, cheapest first, and takes the first that is accurate.
 
     a finite chain                  is solved as it is
-    one unbounded count             QBD, truncation
+    one unbounded count             QBD (with geometric batches as steps), truncation
     several                         truncation
     clocks                          phase-type expansion, the exact methods for an MRGP and for a timeline,
                                     the approximations
@@ -11,7 +11,7 @@ A reduction of the clocks gives a process that has only rates, which is planned 
 simulation after all these.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import Any
@@ -29,13 +29,15 @@ from optq.markov.reductions.clocks.survey import Clocks, Limits
 from optq.markov.reductions.clocks.timeline import Timeline
 from optq.markov.reductions.clocks.truncated import TruncatedMrgp
 from optq.markov.reductions.schedules.route import SlotBySlot
-from optq.markov.reductions.unbounded.counts import survey
-from optq.markov.reductions.unbounded.qbd import Qbd
+from optq.markov.reductions.unbounded.counts import Survey, survey
+from optq.markov.reductions.unbounded.geometric_batches import Stepwise
+from optq.markov.reductions.unbounded.levels import path_of_level
+from optq.markov.reductions.unbounded.qbd import Qbd, StepwiseQbd, is_qbd
 from optq.markov.reductions.unbounded.queue import InfiniteQueue
 from optq.markov.reductions.unbounded.reader import Reader
 from optq.markov.reductions.unbounded.truncation import Cuts, Truncation, Unbounded
 from optq.markov.solvers.finite import Space
-from optq.markov.states.explore import TooManyStates, explore
+from optq.markov.states.explore import DRAW, TooManyStates, explore
 from optq.markov.states.rewards import Rewards
 from optq.model import FULL_LOAD, Stability
 from optq.refinement import Refinement, Trial, Verdict, refine
@@ -52,25 +54,29 @@ class TooLarge(TooManyStates, AccuracyError):
     """A count of its states rules out every route."""
 
 
-def numerical_solver(process: Process, limits: Limits) -> Solver:
+def numerical_solver(process: Process, limits: Limits, exponential: WithExponentialTimes | None = None) -> Solver:
     """For any process. With exponential times in place of its clocks, it shows its states, rewards and clocks."""
     if process.reading.cycle:
         return _SchedulePlan(process, SlotBySlot(process.reading.cycle))
-    exponential = WithExponentialTimes(process)
+    exponential = exponential or WithExponentialTimes(process)
     of_rates = _solver_for_rates(exponential)
     if process.unbounded:
         of_rates.rewards  # noqa: B018  (which looks far up the queue, where a clock may first appear)
     exponential.expect_no_more_clocks()
     if not process.reading.has_clocks:
         return of_rates
-    unbounded = of_rates.unbounded if isinstance(of_rates, _UnboundedPlan) else None
+    unbounded = of_rates.unbounded if isinstance(of_rates, _UnboundedPlan | _BatchesPlan) else None
     timetable = Timetable(process, height=2 * max(unbounded.first_caps) if isinstance(unbounded, InfiniteQueue) else 0)
     timetable.times.update(exponential.timetable.times)
+    timetable.timings.update(exponential.timetable.timings)
+    is_phase_type = all(time.phases() for time in timetable.times.values())
+    if is_phase_type and isinstance(unbounded, InfiniteQueue) and unbounded.levels and unbounded.levels.is_repeating:
+        timetable.take_as_survey([state for state in unbounded.cut((unbounded.cap,)).space.states if state is not DRAW])
     return _ClocksPlan(Clocks(timetable, of_rates.rewards, _solver_for_rates, limits), unbounded)
 
 
-def _solver_for_rates(process: Process) -> Solver:
-    process = with_one_start(process)
+def _solver_for_rates(given: Process) -> Solver:
+    process = with_one_start(given)
     start = process.start()
     if not process.unbounded:
         return Space(process, *explore(process.transitions, [start]))
@@ -82,10 +88,32 @@ def _solver_for_rates(process: Process) -> Solver:
 
         network = Network(process, start, found)
         return _UnboundedPlan(process, network, [Truncation(partial(NetworkCuts, network))])
-    queue = InfiniteQueue(process, start, found.counts[0].path if found.counts else None)
+    as_it_is = partial(InfiniteQueue, process, start, found.counts[0].path if found.counts else None)
+    if stepwise := _as_stepwise_qbd(given, found):
+        return _BatchesPlan(process, stepwise, as_it_is)
+    queue = as_it_is()
     if (first := queue.cut((queue.cap,))).is_whole:
         return first.space
-    return _UnboundedPlan(process, queue, [Qbd(queue), Truncation(partial(Cuts, queue))])
+    return _UnboundedPlan(process, queue, _routes_of(queue))
+
+
+def _routes_of(queue: InfiniteQueue) -> list[Reduction]:
+    return [Qbd(queue), Truncation(partial(Cuts, queue))]
+
+
+def _as_stepwise_qbd(process: Process, found: Survey) -> InfiniteQueue | None:
+    """If the queue has batches of any size, and is a QBD once the geometric ones have become steps."""
+    if not process.reading.batches.kept:
+        return None
+    path = found.counts[0].path if found.counts else path_of_level(Reader(process), found.sample[-1:])
+    if path is None:
+        return None
+    in_steps = Stepwise(process, path)
+    if not in_steps.has_steps():
+        return None
+    stepwise = with_one_start(in_steps)
+    queue = InfiniteQueue(stepwise, stepwise.start(), (0, *path) if found.counts else None)
+    return queue if is_qbd(queue) else None
 
 
 class Plan:
@@ -97,7 +125,7 @@ class Plan:
     def stability(self) -> Stability | None:
         return None
 
-    def routes(self, question: Question) -> Sequence[Reduction]:
+    def routes(self, question: Question) -> Iterable[Reduction]:
         return self._routes
 
     def answers(self, question: Question) -> Answers:
@@ -209,6 +237,35 @@ class _UnboundedPlan(Plan):
 
     def stability(self) -> Stability | None:
         return self.unbounded.stability()
+
+
+class _BatchesPlan(Plan):
+    """`stepwise` gives the long-run means. The queue as it is takes far longer to read, so it waits to be needed."""
+
+    is_one_queue = True
+
+    def __init__(self, process: Process, stepwise: InfiniteQueue, as_it_is: Callable[[], InfiniteQueue]) -> None:
+        super().__init__(process, [StepwiseQbd(stepwise)])
+        self._stepwise, self._as_it_is = stepwise, as_it_is
+
+    @property
+    def rewards(self) -> Rewards:
+        return self._stepwise.rewards
+
+    def stability(self) -> Stability | None:
+        return self._stepwise.stability()
+
+    def routes(self, question: Question) -> Iterable[Reduction]:
+        yield from self._routes
+        yield from self._other_routes
+
+    @cached_property
+    def unbounded(self) -> InfiniteQueue:
+        return self._as_it_is()
+
+    @cached_property
+    def _other_routes(self) -> list[Reduction]:
+        return _routes_of(self.unbounded)
 
 
 class _SchedulePlan(Plan):

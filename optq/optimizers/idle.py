@@ -12,6 +12,7 @@ from optq.optimizers.stages.roster import roster_axes
 from optq.tracing.introspection.surroundings import Surroundings
 
 POINTS, MORE_POINTS = 9, 257  # across a variable's range; the second only if the first show no effect
+NEARBY = 1e-3  # of a real variable's range
 SMALL_CHAIN = 100  # states
 UNCHANGED = 1e-13  # a smaller share of a number is rounding
 
@@ -104,6 +105,8 @@ def _along(objective: ProblemObjective, axis: int, count: int = POINTS) -> Itera
     batches = [variable.to_unit(variable.listed if variable.choices else variable.spread(count))]
     if variable.integer:  # the next values come first, since they settle most cases without building new chains
         batches.insert(0, np.clip(best[axis] + np.array([-1, 1]) / variable.count, 0, 1))
+    elif not variable.discrete:  # likewise, since a design far away may need a large truncation
+        batches.insert(0, np.clip(best[axis] + np.array([-NEARBY, NEARBY]), 0, 1))
     for places in batches:
         points = np.repeat(best[None], len(places), axis=0)
         points[:, axis] = places

@@ -3,7 +3,8 @@
 The objective counts evaluations, stops the search at the budget, keeps the best point and records the curve.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from optq.errors import InputError
 from optq.optimizers.box import Box
+from optq.optimizers.coarse_ranking import CoarseRanking
 from optq.optimizers.equalities import onto_equalities
 from optq.problem.outcomes import Outcomes
 from optq.problem.problem import Problem
@@ -134,6 +136,7 @@ class ProblemObjective(Objective):
         self.first_failures: dict[int, InputError] = {}  # by run
         self._repairs = bool(self.equalities.any() and len(self.real_axes))
         self.counts_rounding = False  # whether each design is scored with its rounding error against it
+        self._coarse_ranking: CoarseRanking | None = None
         self._works_somewhere = False
         self._best_positions = np.full(self.best_points.shape, np.nan)
         self._linear_reals = np.array([v.count == np.inf and v.scale == "linear" for v in self.cube.variables], bool)
@@ -156,6 +159,15 @@ class ProblemObjective(Objective):
         finally:
             self._repairs = repairs
 
+    @contextmanager
+    def ranking_coarsely(self, costs_to_beat: np.ndarray) -> Iterator[None]:
+        """Within this, a design that is dearer than the best of its group may get an approximate score."""
+        self._coarse_ranking = CoarseRanking(self.problem.definition.model, costs_to_beat)
+        try:
+            yield
+        finally:
+            self._coarse_ranking = None
+
     def repaired(self, points: np.ndarray) -> np.ndarray:
         """The points, moved onto the equality constraints as they are before they are scored."""
         return self._placed(points)
@@ -174,7 +186,8 @@ class ProblemObjective(Objective):
         return onto_equalities(points, self.real_axes, self.equalities, self.peek)
 
     def _rank(self, points: np.ndarray) -> np.ndarray:
-        self._outcomes = outcomes = self._evaluate(self._designs_at(points, self._positions))
+        designs, ranking = self._designs_at(points, self._positions), self._coarse_ranking
+        self._outcomes = outcomes = ranking.outcomes(self._evaluate, designs) if ranking else self._evaluate(designs)
         for watcher in self.watchers:
             watcher(outcomes)
         scores = scores_of(outcomes)

@@ -215,7 +215,8 @@ class Evaluator:
             choice = tuple(shape.pilot[words].tolist())
             thorough = choice not in self._words_seen
             self._words_seen.add(choice)
-            is_due = thorough or math.log2(self._shapes_seen).is_integer()
+            has_symbols = len(self._shapes.columns) < len(shape.pilot)
+            is_due = thorough or (has_symbols and math.log2(self._shapes_seen).is_integer())
             if is_due and not is_faithful(self.question, self.answer, shape.pilot, self._shapes.columns, thorough):
                 return False
         return True

@@ -12,9 +12,11 @@ import numpy as np
 from optq.errors import without_notices
 from optq.problem.question import Evaluation, Question
 from optq.problem.variables import Variable, corners_and_inside
+from optq.refinement import coarsely
 
 FEWEST = 3  # designs: the first that was asked for, and the lowest and highest corners
 STATES = 40_000  # once this many have been explored, no more than the fewest designs are tried
+COARSE_DEPTH = 2  # of the cut on which a network is first compared
 RELATIVE = 1e-9
 NOISE = 1e-13  # of a number's usual size, for where it cancels to nearly 0
 
@@ -30,13 +32,30 @@ def is_faithful(
         for count, design in enumerate(map(np.array, distinct)):
             if count >= FEWEST and (states > STATES or not thorough):
                 break
-            plain = question.on_floats(design)
+            plain, by_trace = _both_ways(question, traced, design)
             states += plain.states
             if not plain.error:
-                expected, found = _numbers(question, plain), _numbers(question, traced(design))
+                expected, found = _numbers(question, plain), _numbers(question, by_trace)
                 for name in expected.keys() & found.keys():
                     pairs.setdefault(name, []).append((expected[name], found[name]))
     return all(_agree(*np.transpose(both)) for both in pairs.values())
+
+
+def _both_ways(
+    question: Question, traced: Callable[[np.ndarray], Evaluation], design: np.ndarray
+) -> tuple[Evaluation, Evaluation]:
+    """On floats and by the trace. A network is solved in full only if the two differ on a coarse cut."""
+    model = question.definition.model
+    with coarsely(model, COARSE_DEPTH) as coarse:
+        by_trace = traced(design)
+    if not coarse.was_used:
+        return question.on_floats(design), by_trace
+    with coarsely(model, COARSE_DEPTH, on_floats=True):
+        plain = question.on_floats(design)
+    expected, found = _numbers(question, plain), _numbers(question, by_trace)
+    if all(np.isclose(found[name], expected[name], RELATIVE, 0) for name in expected.keys() & found.keys()):
+        return plain, by_trace
+    return question.on_floats(design), traced(design)
 
 
 def _designs(variables: list[Variable], pilot: np.ndarray, fixed: list[int]) -> Iterator[np.ndarray]:

@@ -3,6 +3,7 @@
 import os
 import time
 from collections.abc import Sequence
+from contextvars import copy_context
 
 import numpy as np
 
@@ -64,7 +65,7 @@ class Program:
             for start in starts:
                 results[:, start : start + length] = self._timed(inputs[:, start : start + length])
 
-        helpers = [pool(os.getpid(), workers - 1).submit(work) for _ in range(workers - 1)]
+        helpers = [pool(os.getpid(), workers - 1).submit(copy_context().run, work) for _ in range(workers - 1)]
         try:
             work()
         finally:

@@ -222,6 +222,8 @@ _AS_OPERATIONS: dict[str, Callable[..., Number]] = {
 
 
 def is_number(value: Any) -> bool:
+    if type(value) in (float, int, Symbol):  # the usual cases, for which an abstract class is slow to ask
+        return True
     if type(value) is np.ndarray:  # without dimensions, as from numpy.where
         return value.ndim == 0 and value.dtype.kind in "biuf"
     return isinstance(value, numbers.Real | np.bool_ | Symbol)

@@ -52,7 +52,7 @@ class Clock:
         for key in ("chance", "speed", "copies"):
             if type(number := getattr(self, key)) is np.ndarray and number.ndim == 0:  # as from numpy.where
                 object.__setattr__(self, key, number.item())
-        if not isinstance(self.copies, numbers.Integral):
+        if type(self.copies) is not int and not isinstance(self.copies, numbers.Integral):
             object.__setattr__(self, "copies", self._whole_copies())
         if self.copies < 0:
             raise InputError(f"The clock '{self.name}' has {self.copies} copies. Give 0 or more.")

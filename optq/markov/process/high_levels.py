@@ -48,6 +48,13 @@ class HighRewards(NamedTuple):
     rows: list[Mapping[Any, Any]] | None
     thresholds: set[int]
 
+    def is_polynomial_from(self, level: int) -> bool:
+        """Whether every reward is shown to be one, under a name that does not change."""
+        if self.rows is None or max(self.thresholds, default=0) > level:
+            return False
+        entries = (entry for row in self.rows for entry in row.items())
+        return all(isinstance(key, str) and coefficients_of(reward) is not None for key, reward in entries)
+
     def degree(self, key: Key) -> float:
         """Of a reward as a polynomial in the level, apart from `last_level`; inf if it is not shown to be one."""
         if self.rows is None or self.last_level(key) == np.inf:

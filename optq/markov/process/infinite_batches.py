@@ -6,14 +6,13 @@ refused. Where there is no change of level to go by, the rates themselves are co
 """
 
 import itertools
-import numbers
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from optq import limits
 from optq.errors import InputError, notice, shown
-from optq.tracing.symbol import Symbol
+from optq.tracing.symbol import Symbol, is_number
 
 NEGLIGIBLE = 1e-18  # well below rounding, so that the queue's higher moments keep their digits too
 NEGLIGIBLE_RATE = 1e-30  # the largest rate may be that of some far quicker event than the batches
@@ -105,7 +104,7 @@ class InfiniteBatches:
             if is_pair(pair):
                 target, wait = pair
                 clock, rate = (wait.name, wait.chance) if hasattr(wait, "chance") else (None, wait)
-                if isinstance(rate, numbers.Real | Symbol):
+                if is_number(rate):
                     symbol, size = (rate.node, rate.factor) if type(rate) is Symbol else (None, rate)
                     if size == 0:
                         continue
@@ -138,7 +137,7 @@ def as_pairs(found: Any) -> Iterable[Any]:
 
 def is_pair(given: Any) -> bool:
     """Whether it has the form (next state, rate)."""
-    return isinstance(given, tuple | list) and len(given) == 2
+    return isinstance(given, (tuple, list)) and len(given) == 2
 
 
 def _ends_within(count: int, transitions: Iterator[Any], pairs: list[Any]) -> bool:

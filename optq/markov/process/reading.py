@@ -112,9 +112,13 @@ class Reading(Process):
         return [getattr(self.model, name, None) for name in names]
 
     def _total_level(self, state: Any) -> int:
-        with user_code(f"level({shown(state)})"):
+        try:
             level = self.model.level(state)
             return level if type(level) is int else np.abs(level).sum()
+        except (OptqError, MemoryError):
+            raise
+        except Exception as error:
+            raise in_user_code(error, f"level({shown(state)})") from error
 
     def _listed(self, state: Any, found: Any) -> list[Any]:
         remaining: Iterator[Any] = found if hasattr(found, "__next__") else iter(as_pairs(found))

@@ -57,6 +57,8 @@ class Timetable:
         self.process, self.height = process, height
         self.times: dict[str, Time] = {}
         self.timings: dict[Any, Timing] = {}
+        self._rates: dict[str, Number] = {}  # 1 / mean, of each clock
+        self._repeats = False
 
     def __getitem__(self, state: Any) -> Timing:
         if state not in self.timings:
@@ -70,6 +72,12 @@ class Timetable:
         for state in states:
             self._check_restarts(state)
         return states
+
+    def take_as_survey(self, states: list[Any]) -> None:
+        """The states up to a level from which an infinite queue is shown to repeat. Higher ones would add nothing."""
+        for state in states:
+            self._check_restarts(state)
+        self.states, self._repeats = states, True
 
     def survey(self, room: int) -> list[Any]:
         """So many states, the nearest to the start first; more, if those do not reach the `height`."""
@@ -93,12 +101,16 @@ class Timetable:
     @property
     def is_infinite(self) -> bool:
         """A model that defines `level` may be finite after all."""
-        return self.process.unbounded and len(self.states) >= SURVEYED
+        return self._repeats or (self.process.unbounded and len(self.states) >= SURVEYED)
 
     def ring_rate(self, state: Any, name: str) -> Number:
         """At which a clock would ring in a state if its time were exponential."""
         setting = self[state].clocks.get(name)
-        return setting.copies * setting.speed * rate_of(self.times[name].mean) if setting else 0.0
+        if not setting:
+            return 0.0
+        if name not in self._rates:
+            self._rates[name] = rate_of(self.times[name].mean)
+        return setting.copies * setting.speed * self._rates[name]
 
     def timing_of(self, state: Any, pairs: list[Transition]) -> Timing:
         """From its transitions, without keeping it."""

@@ -33,7 +33,7 @@ def with_part(state: Any, path: Path, value: Any) -> Any:
     if not path:
         return value
     items = _items(state)
-    items[path[0]] = with_part(items[path[0]], path[1:], value)
+    items[path[0]] = value if len(path) == 1 else with_part(items[path[0]], path[1:], value)
     if type(state) is tuple:
         return tuple(items)
     if isinstance(state, tuple):
@@ -88,6 +88,8 @@ def are_lookalikes(first: Any, second: Any) -> bool:
 
 def type_names(state: Any) -> str:
     """The names of the NamedTuples and enums in a state, which tell it from its lookalikes."""
+    if type(state) in _SIMPLE:
+        return ""
     own = type(state).__qualname__ if _is_named(state) else ""
     if isinstance(state, tuple) or dataclasses.is_dataclass(state):
         return f"{own}({','.join(map(type_names, _items(state)))})"
@@ -99,6 +101,8 @@ def _is_named(value: Any) -> bool:
 
 
 def _is_simple(value: Any) -> bool:
+    if type(value) in _SIMPLE:
+        return True
     if type(value) is tuple:
         return is_flat(value)
     if isinstance(value, enum.Enum):

@@ -47,7 +47,8 @@ def explore(
         [objective.rng] * len(points),
     )
     members = min(max(int(1.1 * math.sqrt(evaluations)), SMALLEST_SWARM), LARGEST_SWARM)  # about as many as iterations
-    swarms.run(ParticleSwarm(population=members, w=INERTIA, c1=PULL, c2=PULL))
+    with objective.ranking_coarsely(np.full(len(points), np.inf)):
+        swarms.run(ParticleSwarm(population=members, w=INERTIA, c1=PULL, c2=PULL))
     return archive.note(swarms.best_scores, objective.repaired(in_full(swarms.best_points)))
 
 

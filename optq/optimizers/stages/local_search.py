@@ -61,7 +61,8 @@ def _scan(archive: Archive, origin: Candidate, axes: np.ndarray) -> Candidate:
     if not (np.abs(start) < VIOLATED).all():  # there are no effects to add up, so look for any design with a cost
         found = best_of(archive.score(np.vstack([*lines, _towards_corners(origin.point, axes)])))
         return archive.polish(found.point) if found.score < UNSTABLE else origin
-    all_moves = [_moves_along(archive, origin.point, axis, line) for axis, line in zip(axes, lines)]
+    with archive.objective.ranking_coarsely(np.array([origin.score])):
+        all_moves = [_moves_along(archive, origin.point, axis, line) for axis, line in zip(axes, lines)]
     return _or_best_single(archive, origin, recombine(archive, origin, start, all_moves))
 
 

@@ -1,6 +1,7 @@
 """What the expansions of clocks share: a state with the clocks' ages beside it, and the count of their rings."""
 
 from collections.abc import Iterator, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from optq.errors import InputError, shown
@@ -8,6 +9,8 @@ from optq.markov.process.base import Process, Transition, is_zero
 from optq.markov.process.clock import frequency_of
 from optq.markov.process.timetable import Timetable
 from optq.tracing.symbol import Number
+
+KEPT_STATES = 10_000
 
 
 class Aged(NamedTuple):
@@ -31,6 +34,8 @@ class Expansion(Process):
         super().__init__(timetable.process)
         self.timetable = timetable
         self._never_rung = dict.fromkeys(names, 0.0)
+        if self.unbounded:  # its first levels are read many times over, for the survey, the probes and the boundary
+            self.transitions = lru_cache(KEPT_STATES)(self.transitions)  # type: ignore[method-assign]
 
     def inner(self, state: Aged) -> Any:
         return state.state

@@ -23,9 +23,10 @@ class WithExponentialTimes(Process):
         self._known_clocks: int | None = None
 
     def transitions(self, state: Any) -> list[Transition]:
-        pairs = self.wrapped.transitions(state)
         if not self.reading.has_clocks:
-            return pairs
+            pairs = self.wrapped.transitions(state)
+            if not self.reading.has_clocks:  # reading this state may have shown the first
+                return pairs
         timing, times = self.timetable[state], self.timetable.times
         if self._known_clocks is not None and len(times) > self._known_clocks:
             raise _late_clock(state, list(times)[-1])

@@ -40,6 +40,7 @@ class Phased(Expansion):
         self._phases = phases
         self._adjustments: dict[tuple[str, Age, int], list[tuple[Age, Number]]] = {}
         self._known_changes: dict[tuple[str, Age], list[Change]] = {}
+        self._entries: dict[tuple[Any, ...], list[tuple[tuple[Age, ...], Number]]] = {}
         unborn = ((),) * len(phases)
         self.starts = [
             (aged, chance * share) for state, chance in self.starts for aged, share in self.entering(state, unborn)
@@ -124,14 +125,23 @@ class Phased(Expansion):
                 yield aged, Clock(name, time, chance * share, setting.speed, setting.copies)
 
     def _with_age(self, ages: tuple[Age, ...], name: Any, age: Age) -> tuple[Age, ...]:
-        return tuple(age if other == name else old for other, old in zip(self._phases, ages))
+        if name not in self._phases:
+            return ages
+        place = list(self._phases).index(name)
+        return (*ages[:place], age, *ages[place + 1 :])
 
-    def entering(self, target: Any, ages: tuple[Age, ...]) -> Iterator[tuple[Aged, Number]]:
+    def entering(self, target: Any, ages: tuple[Age, ...]) -> list[tuple[Aged, Number]]:
         """The states that `target` can be entered as, with their chances, once copies are started or dropped."""
         clocks = self.timetable[target].clocks
+        key = (ages, *[clocks[name].copies if name in clocks else 0 for name in self._phases])
+        if key not in self._entries:
+            self._entries[key] = self._adjusted_ages(ages, key[1:])
+        return [(Aged(target, adjusted), chance) for adjusted, chance in self._entries[key]]
+
+    def _adjusted_ages(self, ages: tuple[Age, ...], named: tuple[int, ...]) -> list[tuple[tuple[Age, ...], Number]]:
+        """With their chances, in a state that names so many copies of each clock."""
         options = []
-        for name, age in zip(self._phases, ages):
-            copies = clocks[name].copies if name in clocks else 0
+        for name, age, copies in zip(self._phases, ages, named):
             if not self.timetable.times[name].is_renewal:
                 copies = 1  # it keeps its phase even while no state names it
             if copies > MAX_COPIES and self.unbounded:
@@ -143,8 +153,10 @@ class Phased(Expansion):
             if (name, age, copies) not in self._adjustments:
                 self._adjustments[name, age, copies] = _adjusted(self._phases[name], age, copies)
             options.append(self._adjustments[name, age, copies])
-        for outcome in itertools.product(*options):
-            yield Aged(target, tuple(age for age, _ in outcome)), math.prod(chance for _, chance in outcome)
+        return [
+            (tuple(age for age, _ in outcome), math.prod(chance for _, chance in outcome))
+            for outcome in itertools.product(*options)
+        ]
 
 
 def _too_many_copies(name: str, most: int) -> TooManyStates:

@@ -40,7 +40,7 @@ class Limits(NamedTuple):
 _PHASE_TYPE, _APPROXIMATION = Limit(STATES, 15_000), Limit(60_000, 400)
 PATIENT = Limits(_PHASE_TYPE, _PHASE_TYPE, Limit(400_000, 1_500), _APPROXIMATION, _APPROXIMATION)
 # Beyond these a simulation is far quicker.
-QUICK = Limits(Limit(150_000, 300), Limit(50_000, 150), Limit(100_000, 250), Limit(15_000, 120), Limit(5_000, 50))
+QUICK = Limits(Limit(150_000, 400), Limit(50_000, 150), Limit(100_000, 250), Limit(15_000, 120), Limit(5_000, 50))
 
 
 class Clocks:

@@ -76,7 +76,7 @@ class Joined(SlotProcess):
         return self._entering(state) if self.is_left_at_once(state) else self.wrapped.transitions(state)
 
     def _entering(self, state: Aged) -> list[Transition]:
-        return list(self.wrapped.entering(state.state, state.ages))
+        return self.wrapped.entering(state.state, state.ages)
 
 
 class Within(SlotProcess):

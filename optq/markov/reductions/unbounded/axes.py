@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, NamedTuple
 
 from optq.markov.reductions.unbounded.counts import Count, Survey, has_counts
@@ -35,6 +35,7 @@ class Lattice:
 
     def __init__(self, reader: Reader, survey: Survey) -> None:
         self.reader, self.terms = reader, Terms()
+        self.phase_of = cache(self._phase_of)  # most states that are probed are the targets of several others
         self._paths = [count.path for count in survey.counts]
         self.sample = [state for state in survey.sample if has_counts(state, self._paths)]
         self.axes = [Axis(self, number, count) for number, count in enumerate(survey.counts)]
@@ -44,7 +45,7 @@ class Lattice:
             like = with_part(like, path, count)
         return like
 
-    def phase_of(self, state: Any) -> Phase:
+    def _phase_of(self, state: Any) -> Phase:
         return self.state(state, [0] * len(self._paths))
 
     def behaviour(self, state: Any) -> Behaviour:

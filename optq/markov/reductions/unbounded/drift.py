@@ -5,7 +5,7 @@ and `down` be the mean speeds at which the level rises and falls. A queue whose 
 stable just when the load up / down is below 1. If the phases have several closed classes, each has its own load.
 """
 
-from functools import reduce
+from functools import cache, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +37,7 @@ class Phases:
 
     def __init__(self, levels: Levels, level: int) -> None:
         self._levels, self._base = levels, level - level % levels.period
+        self._moves = cache(self._read_moves)
 
     def transitions(self, place: Place) -> list[tuple[Place, Number]]:
         period = self._levels.period
@@ -52,24 +53,24 @@ class Phases:
     def state(self, place: Place) -> Any:
         return self._levels.state(place.phase, self._base + place.position)
 
-    def _moves(self, place: Place) -> list[Move]:
+    def _read_moves(self, place: Place) -> list[Move]:
         return self._levels.moves(place.phase, self._base + place.position)
 
 
 def regimes(levels: Levels, level: int) -> list[Regime]:
     """The closed classes, if all levels were like this one."""
     phases, found = Phases(levels, level), []
-    for place in recurring_places(levels, level):
+    for place in recurring_places(levels, level, phases):
         space = Space(phases, *explore(phases.transitions, [place]))
         load = load_of(space.steady(space.rewards["up"]), space.steady(space.rewards["down"]))
         found.append(Regime({place.phase for place in space.states}, load))
     return found
 
 
-def recurring_places(levels: Levels, level: int) -> list[Place]:
+def recurring_places(levels: Levels, level: int, phases: Phases | None = None) -> list[Place]:
     """One in each closed class."""
     starts = dict.fromkeys(Place(reached % levels.period, phase) for reached, phase in levels.reached)
-    places, chain, terms = explore(Phases(levels, level).transitions, list(starts))
+    places, chain, terms = explore((phases or Phases(levels, level)).transitions, list(starts))
     closed = closed_classes(chain)
     for number, term in enumerate(terms.values[1:], 1):
         if len(closed) > 1 or len(closed_classes(chain.only(chain.term != number))) > 1:

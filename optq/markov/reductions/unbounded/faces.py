@@ -8,6 +8,7 @@ The other counts are clipped. One that is overloaded in turn stays near its clip
 Two sizes of clip show what clipping changes, and twice that is taken off the load, which so errs towards stability.
 """
 
+from functools import cache
 from types import SimpleNamespace
 from typing import Any, NamedTuple
 
@@ -63,17 +64,20 @@ class Face:
         lattice, reader, held = self._lattice, self._lattice.reader, self._held.number
         clips = [room if axis.number in self._unsettled else axis.repeats_from + room for axis in lattice.axes]
 
+        ways_out, counts_of = cache(reader.ways_out), cache(reader.counts)
+
+        @cache
         def clipped(state: Any) -> Any:
-            counts = list(map(min, reader.counts(state), clips))
+            counts = list(map(min, counts_of(state), clips))
             counts[held] = self._height
             return lattice.state(state, counts)
 
         def transitions(state: Any) -> list[tuple[Any, Number]]:
-            return [(clipped(target), rate) for target, rate in reader.ways_out(state)]
+            return [(clipped(target), rate) for target, rate in ways_out(state)]
 
         def speeds(state: Any) -> dict[str, Number]:
-            counts = reader.counts(state)
-            rises = [(reader.counts(target)[held] - self._height, rate) for target, rate in reader.ways_out(state)]
+            counts = counts_of(state)
+            rises = [(counts_of(target)[held] - self._height, rate) for target, rate in ways_out(state)]
             return {
                 "up": sum(rise * rate for rise, rate in rises if rise > 0),
                 "down": sum(-rise * rate for rise, rate in rises if rise < 0),

@@ -1,6 +1,7 @@
 """The cuts of a network. Each shows how fast every count's tail falls, and `sizing` chooses the next from that.
 
 In a search the ladder of caps is coarse, so that a cut which has been traced serves every design that comes to it.
+Where only coarse numbers are asked for, all designs share one short row of cuts.
 """
 
 from collections import defaultdict
@@ -18,7 +19,7 @@ from optq.markov.reductions.unbounded.network import Network
 from optq.markov.reductions.unbounded.reader import Counts
 from optq.markov.reductions.unbounded.sizing import Tails
 from optq.markov.reductions.unbounded.truncation import Cuts
-from optq.refinement import Designs, Trial
+from optq.refinement import Coarse, Designs, Trial, Verdict, coarse_request
 from optq.tracing.symbol import Number
 
 
@@ -49,7 +50,18 @@ class NetworkCuts(Cuts):
         before_failure = is_about_failure(key, self._network.rewards)
         return [*super().trial(size, key), *drains, *self._tails(size, before_failure)]
 
+    def judge(self, trials: list[Trial], keys: list[Any], hints: np.ndarray) -> Verdict:
+        if coarse := self._coarse():
+            coarse.was_used = True
+            if len(trials) > coarse.depth:
+                value, error = trials[-1].numbers[:2]
+                return Verdict(value, np.fmin(error, np.inf), np.ones(value.shape, bool))
+        return super().judge(trials, keys, hints)
+
     def following(self, trial: Trial, is_open: np.ndarray, hints: np.ndarray) -> Mapping[Counts, Designs]:
+        if self._coarse():
+            larger = sizing.next_coarse_caps(trial.size)
+            return {larger: np.flatnonzero(is_open.any(axis=0))} if self.can_explore(larger) else {}
         ladder = sizing.IN_SEARCH if self.graph else sizing.ALONE
         states = len(self._network.cut(trial.size).edge)
         moving = defaultdict(list)
@@ -85,6 +97,11 @@ class NetworkCuts(Cuts):
             f"{size}, since its tails must be followed at least this far: {reach}. Bound a queue in transitions(), "
             "lower the loads, or model fewer queues."
         )
+
+    def _coarse(self) -> Coarse | None:
+        """Only the steady state has the long tails that make coarse cuts pay."""
+        model = self._network.reader.model.reading.model
+        return coarse_request(model, on_floats=self.graph is None) if self.needs_stability else None
 
     def _measured_tails(self, caps: Counts, before_failure: bool) -> list[Number]:
         cut = self._network.cut(caps)

@@ -61,15 +61,13 @@ class Levels:
     @classmethod
     def above(cls, reader: Reader, top: list[Any], floor: int, cap: int) -> "Levels | None":
         """From the highest states of a cut. None if the level is not one part of them, or another part grows too."""
-        for part in parts(top[0]):
-            if all(_is_level(reader, state, part.path) for state in top):
-                try:
-                    return cls(reader, part.path, top, floor, cap)
-                except Lookalikes:
-                    raise
-                except InputError:
-                    return None
-        return None
+        path = path_of_level(reader, top)
+        try:
+            return None if path is None else cls(reader, path, top, floor, cap)
+        except Lookalikes:
+            raise
+        except InputError:
+            return None
 
     def phase_of(self, state: Any) -> Phase:
         return with_part(state, self.path, 0)
@@ -188,6 +186,8 @@ class Levels:
     def probed_states(self, above: int, up_to: int = FAR) -> Iterator[Any]:
         """The states of some high levels, as far as their rewards can be had."""
         heights = {*self.probes, *far_levels(self.cap, self.high_rewards.thresholds)}
+        if up_to == FAR and self.is_repeating and self.high_rewards.is_polynomial_from(self.cap):
+            heights = set(self.probes)  # the levels between them can show nothing new
         last_change = max(self.high_rewards.thresholds, default=0)
         heights.update(range(self.cap, min(last_change, self.cap + max(DENSE, MAX_SCANNED // len(self.phases)))))
         if self.high_rewards.rows is None:
@@ -244,6 +244,12 @@ def far_levels(cap: int, landmarks: set[int]) -> list[int]:
     for landmark in landmarks:
         levels |= {landmark - 2, landmark - 1, landmark, landmark + 1}
     return sorted(level for level in levels if cap < level <= FAR)
+
+
+def path_of_level(reader: Reader, states: list[Any]) -> Path | None:
+    """The place of the level in all these states, if it is one part of them."""
+    paths = (part.path for part in parts(states[0]))
+    return next((path for path in paths if all(_is_level(reader, state, path) for state in states)), None)
 
 
 def _is_level(reader: Reader, state: Any, path: Path) -> bool:

@@ -21,6 +21,7 @@ import numpy as np
 from optq.answer import Answer
 from optq.errors import InputError
 from optq.markov.protocols import DISTRIBUTION, Answers, Question
+from optq.markov.reductions.unbounded.geometric_batches import is_passing
 from optq.markov.reductions.unbounded.levels import Levels, Move, Phase
 from optq.markov.reductions.unbounded.queue import InfiniteQueue
 from optq.markov.reductions.unbounded.region import Region
@@ -108,6 +109,19 @@ class Qbd:
         return None
 
 
+class StepwiseQbd(Qbd):
+    """For a queue whose geometric batches have become steps."""
+
+    name = "QBD of steps"
+
+    def obstacle(self, question: Question, key: Any) -> str | None:
+        return "a wait needs each batch as it comes" if isinstance(key, Wait) else super().obstacle(question, key)
+
+
+def is_qbd(queue: InfiniteQueue) -> bool:
+    return queue.levels is not None and _obstacle(queue.levels) is None
+
+
 def _obstacle(levels: Levels) -> str | None:
     """Why the levels above a cap make no QBD that can be solved."""
     if not levels.is_repeating:
@@ -160,14 +174,17 @@ class Geometric:
         irregular_blocks = max(max(levels.high_rewards.thresholds, default=0) - levels.cap, 0) // width + 1
         sampled = range(1, irregular_blocks + POWERS + 1)
         self._newton = np.array([[float(math.comb(k - 1, j)) for j in range(POWERS)] for k in sampled])
-        self._rewards = Rewards(levels.reader.model, states + [state for k in sampled for state in self._block(k)])
+        rewarded = states + [state for k in sampled for state in self._block(k)]
+        self._rewards = Rewards(levels.reader.model, rewarded)
+        self._takes_time = np.array([not is_passing(state) for state in rewarded], float)
         meaning = partial(LevelMeans, levels, width, states, chain, self._blocks)
         self._mean = expectation(self._solver, self._terms.values, len(states) + POWERS * self._block_size, meaning)
 
     @property
     def described(self) -> str:
         phases = "1 phase" if self._block_size == 1 else f"{self._block_size:,} phases"
-        return f"QBD with {phases} above a boundary of {self._boundary_size:,} states, by logarithmic reduction"
+        steps = "" if self._takes_time.all() else ", with geometric batches as steps of one level"
+        return f"QBD with {phases} above a boundary of {self._boundary_size:,} states{steps}, by logarithmic reduction"
 
     def mean(self, key: Key) -> Number | None:
         """None if the reward is no low polynomial of the level, and so has no closed-form sum."""
@@ -175,6 +192,12 @@ class Geometric:
             sampled = self._rewards[key]
         except InputError:
             return None
+        if self._takes_time.all():
+            return self._mean_of(sampled)
+        earned = self._mean_of([(term, vector * self._takes_time) for term, vector in sampled])
+        return None if earned is None else earned / self._mean_of([(1.0, self._takes_time)])
+
+    def _mean_of(self, sampled: Reward) -> Number | None:
         reward: Reward = []
         for term, vector in sampled:
             above = vector[self._boundary_size :].reshape(-1, self._block_size)

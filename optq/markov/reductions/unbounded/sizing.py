@@ -26,6 +26,7 @@ MAX_GROWTH = 6  # of one cap in one step
 DEEPER = 1.3  # how much deeper to go when the edge is light, and yet a measure needs more
 OVERSHOOT = 3  # the most by which a cut is thought to be predicted too large
 LEAST_DEPTH = 15  # half of what 1e-13 needs, since with constant times a tail falls twice as fast as loadⁿ
+COARSE_GROWTH = 4  # of the states, from one coarse cut to the next
 FINEST = 16  # rungs for each doubling of a cap
 
 
@@ -103,6 +104,10 @@ def next_caps(caps: Counts, states: int, wanted: np.ndarray, ladder: Ladder, may
         if chosen != caps and size(chosen) <= ladder.max_states:
             return chosen
     return None
+
+
+def next_coarse_caps(caps: Counts) -> Counts:
+    return tuple(round(cap * COARSE_GROWTH ** (1 / len(caps))) for cap in caps)
 
 
 def rung_above(cap: float, rungs: int) -> int:

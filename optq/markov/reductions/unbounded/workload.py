@@ -25,14 +25,15 @@ from optq.model import FULL_LOAD
 from optq.tracing.symbol import Number, deferred
 
 MAX_BEHAVIOURS = 5_000
-FIRST_LOOK = 30  # inequalities; if even these keep t below 0, the rest need not be tried
 CLEAR = 1e-5  # well beyond the solver's tolerance
 ROUNDING = 1e-12
+KEPT_DESIGNS = 10_000
 
 
 class Overload(NamedTuple):
     load: float
     weights: np.ndarray
+    binding: np.ndarray  # the inequalities that keep t clearly below 0, if it is
 
 
 class Workload:
@@ -54,6 +55,9 @@ class Workload:
                 entries += [(row, number, change * step.coefficient, step.term) for number, change in changes]
         rows, columns, self._coefficient, terms = np.array(entries, float).reshape(-1, 4).T
         self._row, self._column, self._term = rows.astype(int), columns.astype(int), terms.astype(int)
+        # The inequalities that have kept t below 0 so far. If they do so again, the rest need not be tried.
+        self._telling = np.empty(0, int)
+        self._cleared: set[bytes] = set()  # the terms of recent designs, which a search may ask for again
 
     @classmethod
     def of(cls, lattice: Lattice, states: Iterable[Any]) -> "Workload | None":
@@ -85,8 +89,14 @@ class Workload:
             terms, known = inputs[:-1], inputs[-1]
             is_open = (known < FULL_LOAD) & np.isfinite(terms).all(axis=0) & (terms >= 0).all(axis=0)
             found = np.zeros(inputs.shape[1])
-            for design in self._suspects(terms, np.flatnonzero(is_open)):
-                found[design] = self._overload(terms[:, design]).load
+            suspects = self._suspects(terms, np.flatnonzero(is_open))
+            while len(suspects):
+                design, suspects = suspects[0], suspects[1:]
+                overload = self._overload(terms[:, design])
+                found[design] = overload.load
+                if not np.isin(overload.binding, self._telling).all():
+                    self._telling = np.union1d(self._telling, overload.binding)
+                    suspects = self._suspects(terms, suspects)
             return found[None]
 
         return deferred([*self._terms, known], lambda _: loads)("load")
@@ -97,36 +107,40 @@ class Workload:
 
     def _suspects(self, terms: np.ndarray, designs: np.ndarray) -> np.ndarray:
         """The designs that a quick look does not clear. It solves them together, on a few of the inequalities."""
-        if not len(designs):
+        designs = designs[[terms[:, design].tobytes() not in self._cleared for design in designs]]
+        if not (len(designs) and len(self._telling)):
             return designs
-        stride = -(-self._shape[0] // FIRST_LOOK)
-        t = self._best(self._inequalities(terms[:, designs], stride), len(designs))[:, -1]
-        return designs[~(t < -CLEAR)]
+        found, _ = self._best(self._inequalities(terms[:, designs], self._telling), len(designs))
+        is_clear = found[:, -1] < -CLEAR
+        if len(self._cleared) > KEPT_DESIGNS:
+            self._cleared = set()
+        self._cleared.update(terms[:, design].tobytes() for design in designs[is_clear])
+        return designs[~is_clear]
 
     def _overload(self, terms: np.ndarray) -> Overload:
-        inequalities = self._inequalities(terms[:, None])
-        *unknowns, t = self._best(inequalities, 1)[0]
+        inequalities = self._inequalities(terms[:, None], np.arange(self._shape[0]))
+        [(*unknowns, t)], binding = self._best(inequalities, 1)
         # The solver's word is not taken for it.
         speed, size = inequalities @ [*unknowns, 0.0], abs(inequalities) @ np.abs([*unknowns, 0.0])
         cannot_fall = (speed >= -ROUNDING * size).all() and (speed > ROUNDING * size).any()
         with np.errstate(divide="ignore"):
             load = max(np.divide(1 + t, 1 - t), 1.0) if cannot_fall else 0.0
-        return Overload(load, np.array(unknowns[: self._counts]))
+        return Overload(load, np.array(unknowns[: self._counts]), binding if t < -CLEAR else binding[:0])
 
-    def _inequalities(self, terms: np.ndarray, stride: int = 1) -> sparse.csr_array:
-        """The speed of V − t · activity, with a block for each design, from every `stride`-th behaviour."""
-        kept = self._row % stride == 0
-        height, width, designs = -(-self._shape[0] // stride), self._shape[1], terms.shape[1]
+    def _inequalities(self, terms: np.ndarray, behaviours: np.ndarray) -> sparse.csr_array:
+        """The speed of V − t · activity, with a block for each design, for some behaviours in rising order."""
+        kept = np.isin(self._row, behaviours)
+        height, width, designs = len(behaviours), self._shape[1], terms.shape[1]
         block = np.arange(designs)
-        rows = (self._row[kept, None] // stride + height * block).ravel()
+        rows = (np.searchsorted(behaviours, self._row[kept, None]) + height * block).ravel()
         columns = (self._column[kept, None] + width * block).ravel()
         values = (self._coefficient[kept, None] * terms[self._term[kept]]).ravel()
         total = np.bincount(rows, np.abs(values))[rows]  # rows are scaled, so that one tolerance suits them all
         scaled = np.divide(values, total, out=np.zeros_like(values), where=total > 0)
         return sparse.csr_array((scaled, (rows, columns)), (height * designs, width * designs))
 
-    def _best(self, inequalities: sparse.csr_array, designs: int) -> np.ndarray:
-        """A row for each design, with the weights, the offsets and t; NaN if the solver fails."""
+    def _best(self, inequalities: sparse.csr_array, designs: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each design's weights, offsets and t as a row, or NaN if the solver fails; and the inequalities that bind."""
         from scipy.optimize import linprog
 
         width = self._shape[1]
@@ -142,4 +156,6 @@ class Workload:
             b_eq=np.ones(designs),
             bounds=np.tile(bounds, (designs, 1)),
         )
-        return found.x.reshape(designs, width) if found.success else np.full((designs, width), np.nan)
+        if not found.success:
+            return np.full((designs, width), np.nan), np.empty(0, int)
+        return found.x.reshape(designs, width), np.flatnonzero(found.ineqlin.marginals)
