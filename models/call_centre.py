@@ -18,7 +18,7 @@ from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 
-from optq import InputError, Model, NonNegative, Notice, Positive, Range, Stability, Time
+from optq import InputError, Model, NonNegative, Notice, Range, Rate, Stability, Time
 from optq.transforms import batched, quantiles
 
 MEASURES = ("p_wait", "p_abandon", "mean_wait", "service_level", "occupancy")
@@ -50,7 +50,7 @@ TALKS_BEFORE = np.array([0, 4, 8, 14, 22, 32, 45])
 class CallCentre(Model):
     """Agents who answer calls in turn, and callers who may hang up while they wait."""
 
-    arrival_rate: Positive = 2.0
+    arrival_rate: Rate = 2.0
     agents: Annotated[int, Range(1, 100_000, "the number of agents")] = 9
     service: Time = Time.of("exponential", mean=3)
     patience: Time | None = None
@@ -81,6 +81,8 @@ class CallCentre(Model):
     def simulate(self, rng: np.random.Generator, events: int) -> dict[str, tuple[float, float]]:
         from optq.models.call_centre_simulation import simulate_calls
 
+        if not self.arrival_rate:
+            raise InputError("is 0, so there are no calls to simulate.", "parameters.arrival_rate")
         return simulate_calls(self, rng, events)
 
     def advice(self, optimum: Any) -> Iterator[str]:
@@ -166,7 +168,7 @@ def _panels(arrival_rate: Any, capacity: Any, patience: Time) -> Panels:
     far = (arrival_rate * patience.mean + NEGLIGIBLE) / capacity
     far = np.minimum(far, NEGLIGIBLE / np.maximum(capacity - arrival_rate, 1e-300))
     levels = np.vstack([capacity / arrival_rate, np.outer(SURVIVAL_LEVELS, np.ones_like(far))])
-    peak, *corners = _last_where(lambda wait: patience.survival(wait) > levels, 0 * levels, far)
+    peak, *corners = _last_where(lambda wait: patience.survival(wait) > levels, np.zeros_like(levels), far)
     height = exponent(peak)
     (end,) = _last_where(lambda wait: exponent(wait) > height - NEGLIGIBLE, peak[None], far)
     (start,) = _last_where(lambda wait: exponent(wait) < height - NEGLIGIBLE, 0 * peak[None], peak)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from optq import Positive, Rate, Stability, Time
+from optq import Rate, Stability, Time
 from optq.models.retrial_simulation import simulate_maintenance
 from optq.transforms import FirstBreakdown, RetrialModel, Series
 
@@ -17,7 +17,7 @@ MODES = ("idle", "busy", "repair", "maintenance")
 class RetrialMaintenance(RetrialModel):
     """An M/G/1 retrial queue whose server breaks down while serving and is maintained while idle."""
 
-    arrival_rate: Positive = 2.0
+    arrival_rate: Rate = 2.0
     breakdown_rate: Rate = 3.0
     maintenance_rate: Rate = 3.0
     retrial: Time = Time.of("exponential", rate=100)

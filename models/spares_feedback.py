@@ -11,6 +11,9 @@ import numpy as np
 import optq
 from optq import Count, NonNegative, Probability, Rate, Time
 
+PAPERS_FAILURE_RATE, PAPERS_SPARE_FAILURE_RATE = 2.3, 2.0
+PAPERS_SERVICE_RATE, PAPERS_PASS_PROBABILITY = 4.72, 0.604
+
 
 @dataclass(frozen=True)
 class SparesFeedback(optq.MarkovModel):
@@ -19,10 +22,10 @@ class SparesFeedback(optq.MarkovModel):
     machines: Count = 4
     spares: Count = 3
     repairers: Count = 2
-    failure_rate: Rate = 2.3
-    spare_failure_rate: Rate = 2.0
-    service_rate: Rate = 4.72
-    pass_probability: Probability = 0.604
+    failure_rate: Rate = PAPERS_FAILURE_RATE
+    spare_failure_rate: Rate = PAPERS_SPARE_FAILURE_RATE
+    service_rate: Rate = PAPERS_SERVICE_RATE
+    pass_probability: Probability = PAPERS_PASS_PROBABILITY
     search_effort: NonNegative = 20.0
     min_operating: Count | None = None
     spare_failures: Literal["remaining", "constant"] = "remaining"
@@ -67,6 +70,27 @@ class SparesFeedback(optq.MarkovModel):
     def is_up(self, failed: int) -> bool:
         needed = self.machines if self.min_operating is None else self.min_operating
         return self.machines + self.spares - failed >= needed
+
+    def input_warnings(self, inputs: Any) -> Iterator[str]:
+        if self.repair is not None:
+            yield from inputs.overridden("service_rate", by="repair")
+        may_have_spares = self.spares > 0 or inputs.varies("spares")
+        spares_as_in_paper = inputs.is_default("spare_failure_rate") and (
+            self.spare_failure_rate == PAPERS_SPARE_FAILURE_RATE
+        )
+        if may_have_spares and spares_as_in_paper and self.spare_failure_rate > self.failure_rate:
+            yield (
+                f"spare_failure_rate is left at its default, a paper's {self.spare_failure_rate:g}, so a spare on the "
+                "shelf fails faster than a running machine. Set it; 0 is for spares that do not fail."
+            )
+        has_own_repairs = self.repair is not None or self.service_rate != PAPERS_SERVICE_RATE
+        is_own_shop = has_own_repairs and self.failure_rate != PAPERS_FAILURE_RATE
+        if is_own_shop and inputs.is_default("pass_probability") and self.pass_probability == PAPERS_PASS_PROBABILITY:
+            yield (
+                f"pass_probability is left at its default, a paper's {self.pass_probability:g}, so "
+                f"{1 - self.pass_probability:.0%} of all repairs fail and are done again. Set it; 1 is for repairs "
+                "that always succeed."
+            )
 
     def failure_flow(self, failed: int) -> float:
         if failed >= self.spares:

@@ -79,5 +79,11 @@ class WearMaintenance(optq.MarkovModel):
     def derived(self, measures: Mapping[str, float]) -> dict[str, float]:
         return {"mean_system_time": measures["mean_system"] / self.arrival_rate}
 
+    def input_warnings(self, inputs: Any) -> Iterator[str]:
+        if self.service is not None:
+            yield from inputs.overridden("service_rate", by="service")
+        if self.repair is not None:
+            yield from inputs.overridden("repair_rate", by="repair")
+
     def is_up(self, state: State) -> bool:
         return state.mode != "repair"

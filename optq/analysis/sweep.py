@@ -16,7 +16,7 @@ from optq.optimizers.minimize import design_of
 from optq.optimizers.simulated.search import may_be_simulated
 from optq.parameters import Checked, Kind, Range, read_arguments
 from optq.policy.actions import by_state
-from optq.problem.checks import check_value, checked_formulas
+from optq.problem.checks import check_value, checked_formulas, warn_of_inputs
 from optq.problem.parts import flattened
 from optq.problem.posed import freed, is_count, pinned, with_sections
 from optq.problem.problem import Problem, as_problem
@@ -73,6 +73,7 @@ class SweepPlan:
         with mistakes.at("show"):
             problem = self._with_shown(problem, show)
         mistakes.raise_any()
+        warn_of_inputs(problem)
         self.problem = problem
 
     def _with_shown(self, problem: Problem, show: Any) -> Problem:

@@ -9,6 +9,7 @@ import numpy as np
 
 from optq.errors import user_code
 from optq.optimizers.objective import VIOLATED, scores_of
+from optq.problem.input_warnings import input_warnings
 from optq.problem.posed import freed
 from optq.problem.problem import Problem
 from optq.problem.variables import Variable
@@ -60,3 +61,10 @@ def advice(problem: Problem, design: Design) -> tuple[str, list[str]]:
     with user_code("advice()"):
         sentences = list(problem.model_at(design.variables).advice(optimum))  # type: ignore[attr-defined]
     return optimum.verdict, sentences
+
+
+def of_inputs(problem: Problem, design: Design) -> list[str]:
+    """The model's warnings on its inputs, for a result to keep."""
+    if not (design.feasible and hasattr(problem.definition.model, "input_warnings")):
+        return []
+    return input_warnings(problem.definition, problem.model_at(design.variables))

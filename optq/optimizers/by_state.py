@@ -13,6 +13,7 @@ from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 from optq.errors import InfeasibleError, UnstableError, notice, without_notices
+from optq.optimizers.advice import of_inputs
 from optq.optimizers.auto import Auto
 from optq.policy.actions import Actions
 from optq.policy.build import refuse_early
@@ -76,7 +77,7 @@ def _found(
         outcome = Outcome(solve(Actions(problem, once), constant.variables), seeks_deterministic)
     except (UnstableError, InfeasibleError) as error:
         raise InfeasibleError(str(error), dataclasses.replace(constant, feasible=False)) from None
-    result = _result(outcome, constant, outer, seed)
+    result = _result(outcome, constant, outer, seed, of_inputs(problem, constant))
     if not result.feasible:
         raise InfeasibleError(_why_infeasible(problem, result), result)
     return Found(result, outcome)
@@ -104,12 +105,12 @@ def _searched(
     return _nearest(lambda: best_of(outer, label, algorithm, budget, seed))
 
 
-def _result(outcome: Outcome, constant: Result, outer: Result | None, seed: int) -> BestPolicy:
+def _result(outcome: Outcome, constant: Result, outer: Result | None, seed: int, on_inputs: list[str]) -> BestPolicy:
     design, fields = outcome.design(), outcome.fields()
     current = constant.current
     if current and current["cost"] is not None:
         current = current | {"saving": current["cost"] - design.cost}
-    warnings = list(outer.warnings) if outer else []
+    warnings = on_inputs + (outer.warnings if outer else [])
     if design.feasible:
         warnings += _cautions(outcome, fields)
     if outcome.solution.last_level is not None and math.isinf(constant.cost):

@@ -10,7 +10,7 @@ import numpy as np
 
 from optq.errors import InfeasibleError, InputError, Mistakes, notice
 from optq.model import Model
-from optq.optimizers.advice import advice
+from optq.optimizers.advice import advice, of_inputs
 from optq.optimizers.auto import Auto
 from optq.optimizers.bounds import at_bounds, cautions_of
 from optq.optimizers.idle import idle_variables, ignored_parameters
@@ -160,7 +160,7 @@ def _best_by_simulation(problem: Problem, label: str, algorithm: Any, budget: in
         seed=seed,
         evaluations=run.evaluations,
         at_bounds=list(bounds),
-        warnings=[*cautions_of(problem, bounds), *surprises],
+        warnings=[*of_inputs(problem, design), *cautions_of(problem, bounds), *surprises],
         evidence=None,
         current=current,
         # The search's own costs are too low, so the curve is moved to end at the fresh one.
@@ -241,7 +241,7 @@ def best_of(problem: Problem, label: str, algorithm: Any, budget: int, seed: int
         seed=seed,
         evaluations=run.evaluations,
         at_bounds=list(bounds),
-        warnings=[*advised, *on_bounds, *surprises],
+        warnings=[*of_inputs(problem, design), *advised, *on_bounds, *surprises],
         verdict=verdict,
         evidence=evidence if isinstance(evidence, Evidence) else None,
         current=against_today(problem, design),

@@ -12,6 +12,7 @@ from optq.errors import AccuracyError, InputError, Mistakes, OptqError, Unstable
 from optq.problem.assessment import compared, terms_of
 from optq.problem.definition import Definition
 from optq.problem.formula import Formula
+from optq.problem.input_warnings import input_warnings
 from optq.problem.posed import Posed
 from optq.problem.question import at_design
 from optq.problem.scope import Scope
@@ -41,6 +42,18 @@ def check(problem: Posed, mistakes: Mistakes | None = None) -> None:
         _try_out(problem, mistakes)
     mistakes.raise_any()
     _warn_of_namesakes(problem)
+    warn_of_inputs(problem)
+
+
+def warn_of_inputs(problem: Posed) -> None:
+    """Gives the model's own warnings, at the first trial design that it accepts."""
+    if not hasattr(problem.definition.model, "input_warnings"):
+        return
+    for values in _trial_designs(problem):
+        with np.errstate(all="ignore"), suppress(OptqError):
+            for warning in input_warnings(problem.definition, _trial_scope(problem.definition, values).model):
+                notice(warning)
+            return
 
 
 def checked_formulas(problem: Posed, texts: Sequence[str], clock: str | None = None) -> list[Formula]:

@@ -18,6 +18,7 @@ PANEL_HEIGHT = 1.5
 RARE = 0.01  # chances that reach above this keep a plain scale
 NOISE = 1e-7  # an optimum's rates differ by this share through rounding alone, which must not look like a trend
 MARKS = 10  # on each line, at most about
+TODAY: Any = {"marker": "s", "markersize": 5, "linestyle": "none", "color": "black", "label": "today"}
 PANEL_LINE = 26  # the characters that fit beside a panel
 
 
@@ -54,19 +55,26 @@ def curves(sweep: Sweep, shown: list[list[str]]) -> Figure:
     return drawing
 
 
-def curve_with_optimum(sweep: Sweep, variables: dict[str, Any], total: float) -> Figure:
-    """The cost or the profit along a variable."""
+def curve_with_optimum(
+    sweep: Sweep, variables: dict[str, Any], total: float, today: tuple[Any, float] | None = None
+) -> Figure:
+    """The cost or the profit along a variable. `today` has that variable's value and the total."""
     drawing = figure()
     axes = drawing.add_subplot()
     (name,) = sweep.values
     along = along_and_across(sweep.axes)[0]
     lines = _draw(axes, sweep, [name])
     axes.plot([place_of(variables[along], sweep.axes[along])], [total], **OPTIMUM)
+    if today:
+        axes.plot([place_of(today[0], sweep.axes[along])], [today[1]], **TODAY)
     distances = lines[np.isfinite(lines)] - total
     farthest = max(distances, key=abs, default=0)
     if abs(farthest) > 3 * abs(total) > 0:  # the far designs would flatten the curve at its optimum
         toward_worse = math.copysign(total, farthest)
-        axes.set_ylim(*sorted([total - 0.1 * toward_worse, total + 2 * toward_worse]))
+        ends = [total - 0.1 * toward_worse, total + 2 * toward_worse]
+        if today:
+            ends.append(total + 1.1 * (today[1] - total))
+        axes.set_ylim(min(ends), max(ends))
     axes.set_ylabel(named(name, 36))
     legend(axes)
     return drawing

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import itertools
+import re
 from typing import Any
 
 from optq.results.labels import Labels
@@ -18,6 +19,12 @@ def warm_up() -> None:
         drawing.set_layout_engine(None)
         drawing.text(0, 0, "$μ_1$")
         style.rendered(drawing)
+
+
+def with_remark(caption: str, remark: str) -> str:
+    """With the remark in brackets at the end of the caption's first sentence."""
+    first, stop, rest = caption.partition(". ")
+    return f"{first.rstrip('.')} ({remark}){stop or '.' * first.endswith('.')}{rest}"
 
 
 @dataclasses.dataclass
@@ -46,8 +53,8 @@ class Drawings:
     replaces: str = ""
     count: int | None = None
     folded: bool = False
-    leading: str = ""  # the name of the one that the page opens with
-    of: str = ""  # the scenario, for the captions
+    leading: str = ""  # a pattern for the names of those that the page opens with
+    of: str = ""  # which of several scenarios or fits they show, for the captions
 
     def draw(self, labels: Labels) -> list[Picture]:
         from optq.report import figures
@@ -58,8 +65,8 @@ class Drawings:
             for name, caption, drawing in itertools.islice(getattr(figures, self.drawer)(*self.arguments), self.count):
                 name = self.prefix + name.removeprefix(self.replaces)
                 if self.of:
-                    caption += f" The scenario is {self.of}."
+                    caption = with_remark(caption, self.of)
                 width, height = drawing.get_size_inches()
-                leads = name == self.leading
+                leads = re.fullmatch(self.leading, name) is not None
                 pictures.append(Picture(name, caption, rendered(drawing), width, height, self.folded, leads))
         return pictures

@@ -33,6 +33,7 @@ from optq.results.best_policy import BestPolicy
 from optq.results.comparison import Comparison
 from optq.results.design import Design, of_term
 from optq.results.fit import Fit
+from optq.results.grid import along_and_across
 from optq.results.labels import Labels
 from optq.results.ranking import Ranking
 from optq.results.sensitivity import Sensitivity
@@ -116,13 +117,28 @@ def surface_figures(sweep: Sweep, best: Design) -> Captioned:
     name, total = f"{goal}_surface", goal.signed(best.cost)
     noun = f"simulated total {goal}" if sweep.intervals else f"total {goal}"
     if len(sweep.axes) == 1 or min(map(len, sweep.axes.values())) == 1:
-        yield name, f"The {noun}, with the optimum.", curve_with_optimum(sweep, best.variables, total)
+        today = _today_on(sweep, best)
+        marks = "the optimum and today's design" if today else "the optimum"
+        yield name, f"The {noun}, with {marks}.", curve_with_optimum(sweep, best.variables, total, today)
         return
     if np.isfinite(sweep[goal]).any():
         drawing, is_cut = surface(sweep, best.variables, total)
         cut = " Its worst part lies beyond the scale, and is cut off." if is_cut else ""
         yield f"{name}_3d", f"The surface of the {noun}, with the optimum.{cut}", drawing
     yield name, f"Contours of the {noun}, with the optimum.", contour_maps(sweep, [goal], best.variables)
+
+
+def _today_on(curve: Sweep, best: Design) -> tuple[Any, float] | None:
+    """Today's value of the variable and today's total, if that design lies on the curve."""
+    current = getattr(best, "current", None)
+    if not current or current["cost"] is None:
+        return None
+    along = along_and_across(curve.axes)[0]
+    today, axis = current["variables"], curve.axes[along]
+    is_on_axis = today[along] in axis or not any(isinstance(value, str) for value in [*axis, today[along]])
+    if not is_on_axis or any(today[name] != best.variables[name] for name in today if name != along):
+        return None
+    return today[along], best.goal.signed(current["cost"])
 
 
 def design_figures(design: Design) -> Captioned:

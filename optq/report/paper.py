@@ -16,6 +16,7 @@ MOST_ROWS = 42  # as many as fit on a page
 MOST_PARTS = 4  # of one grid
 FLOATS_IN_WAITING = 30  # LaTeX can hold only so many, so the page is cleared after these
 TEXT_WIDTH = 6.9  # inches, with the margins below: two figures of a column each
+HINT = re.compile(r'`|\w = "|(?<!\S)--[a-z]|^In a study:|^Columns that are not used|\bSet it\b|\bJSON\b')
 
 PREAMBLE = r"""% Compile this in its own folder, with: pdflatex numerical_section (twice, for the references).
 % To use it in a paper, copy what stands between the two rows of dashes, and load the same packages.
@@ -76,19 +77,25 @@ class _Paper:
         yield rf"\subsection{{{self.sentence(sections[0].title)}}}"
         tables, figures = [], []
         for section in sections:
-            notes = " ".join(map(self.sentence, filter(None, [*section.opening, *section.notes])))
+            in_print = map(_without_hints, [*section.opening, *section.notes])
+            notes = " ".join(map(self.sentence, filter(None, in_print)))
             in_captions = notes if section.is_sweep else ""
             keys = []
             for listing in filter(_is_printed, section.listings):
                 for part, table in enumerate(listing.shown):
                     keys.append(f"{listing.name}:{part + 1}" if part else listing.name)
-                    after = "(Continued.)" if part else f"{in_captions} {self.sentence(listing.key)}"
+                    after = "" if part else f"{in_captions} {self.sentence(listing.key)}"
+                    if len(listing.shown) > 1:
+                        after = f"Part {part + 1} of {len(listing.shown)}. {after}"
                     tables.append(self.table(table, keys[-1], after))
             figures += [(picture, f"{self.sentence(picture.caption)} {in_captions}") for picture in section.pictures]
             said = [] if section.is_sweep else [notes]
             if section.level > 2:
                 said.insert(0, rf"\noindent\emph{{{self.sentence(section.title.rstrip('.'))}.}}")
-            said.append(_see(keys, [picture.name for picture in section.pictures]))
+            if notes or section.is_sweep or section.level > 2:
+                said.append(_see(keys, [picture.name for picture in section.pictures]))
+            else:
+                said += self.introductions(section)
             too_long = [listing.name for listing in section.listings if listing.in_paper and not _is_printed(listing)]
             said += [rf"The numbers are in \texttt{{{as_latex(name)}.csv}}." for name in too_long]
             yield "\n".join(filter(None, said))
@@ -98,11 +105,42 @@ class _Paper:
             if self.floats % FLOATS_IN_WAITING == 0:
                 yield r"\clearpage"
 
+    def introductions(self, section: Section) -> Iterator[str]:
+        """For a section with no text of its own, what each table and figure holds."""
+        for listing in filter(_is_printed, section.listings):
+            title = listing.data.title.rstrip(".")
+            holds = _in_lower_case(title if title.startswith("The ") else f"the {_in_lower_case(title)}")
+            yield rf"Table~\ref{{{listing.name}}} gives {self.sentence(holds)}."
+        for picture in section.pictures:
+            shows = _in_lower_case(picture.caption.partition(". ")[0].rstrip("."))
+            yield rf"Figure~\ref{{{picture.name}}} shows {self.sentence(shows)}."
+
     def table(self, table: Table, key: str, after_title: str) -> str:
         caption = f"{_with_powers(as_latex(table.title)).rstrip('.')}. {after_title}".strip()
         _, *tabular = table.to_latex().splitlines()
         lines = [r"\begin{table}[!htbp]", r"\centering", rf"\caption{{{caption}}}\label{{{key}}}"]
         return "\n".join([*lines, r"\smallskip\small\fitted{%", *tabular, "}", r"\end{table}"])
+
+
+def _without_hints(text: str) -> str:
+    """Leaves out what tells a user which key or flag to type. Of "A; try B", the finding A stays."""
+    if isinstance(text, Marked) or not HINT.search(text):
+        return text
+    kept = []
+    for sentence in re.split(r"(?<=\.) (?=[A-Z])", text):
+        finding = re.split(r"; |, (?:which|so) ", sentence)[0]
+        if not HINT.search(sentence):
+            kept.append(sentence)
+        elif not HINT.search(finding):
+            kept.append(f"{finding}.")
+        elif doubt := re.fullmatch(r"If ([^`]*), name [^,]*`.*", sentence):  # what it says of the records stays
+            kept.append(f"That is wrong if {doubt[1]}.")
+    return " ".join(kept)
+
+
+def _in_lower_case(text: str) -> str:
+    """Its first letter, unless the first word is a symbol or an abbreviation."""
+    return text[0].lower() + text[1:] if re.match("[A-Z][a-z]", text) else text
 
 
 def _figures(row: list[Captioned]) -> str:

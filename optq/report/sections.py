@@ -4,9 +4,11 @@ import dataclasses
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from optq.report.drawing import Drawings, Picture
+from optq.report.drawing import Drawings, Picture, with_remark
 from optq.results.best_policy import BestPolicy
+from optq.results.briefing import PROOF_TAKES_FITS, Briefing
 from optq.results.comparison import Comparison
+from optq.results.fit import Fit
 from optq.results.inputs import Inputs, changes_in_words
 from optq.results.labels import Labels
 from optq.results.optimum import Result
@@ -74,9 +76,10 @@ class Layout:
             yield from self.best(results.best)
         if results.uncertainty:
             section = self.whole("Uncertainty", results.uncertainty)
-            yield dataclasses.replace(section, opening=[results.doubt()], notes=results.uncertainty.notes())
+            doubt = Briefing(results, results.best).doubt() if results.best else results.doubt()
+            yield dataclasses.replace(section, opening=[doubt], notes=results.uncertainty.notes())
         for name, fit in results.fits.items():
-            yield self.whole(f"The fit of {name}", fit, folded=not fit.warnings, prefix=f"{name} ")
+            yield self.fit(name, fit)
         if results.comparison:
             yield self.comparison(results.comparison)
         if results.surface and results.best:
@@ -99,6 +102,16 @@ class Layout:
         items = [Drawings("captioned", (result,), prefix), *self.listings(result.tables(), prefix)]
         return Section(title, items, [*filter(None, [result.headline()]), *result.notes()], folded=folded)
 
+    def fit(self, name: str, fit: Fit) -> Section:
+        """Its captions name the time, since a study may fit several."""
+        prefix, title = f"{name} ", self.labels[name].title
+        tables = [
+            dataclasses.replace(table, title=with_remark(table.title, title), name=table.name or table.title)
+            for table in fit.tables()
+        ]
+        items = [Drawings("captioned", (fit,), prefix, of=title), *self.listings(tables, prefix)]
+        return Section(f"The fit of {name}", items, [fit.headline(), *fit.notes()], folded=not fit.warnings)
+
     def listings(self, tables: list[Table], prefix: str = "", folded: bool = False) -> list[Any]:
         return [
             Listing(
@@ -114,9 +127,11 @@ class Layout:
     def best(self, best: Result) -> Iterator[Section]:
         tables = [table for table in best.tables() if table.title != "Measures"]
         items = [*self.listings(tables), *self.listings([best.measure_table()], folded=True)]
-        by_term = Drawings("captioned", (best,), folded=bool(self.results.comparison))
+        leading = "" if self.results.surface else "policy|vector_.*"  # these stand in for the cost curve
+        by_term = Drawings("captioned", (best,), folded=bool(self.results.comparison), leading=leading)
         defaults = self.given.notes()
-        opening = [best.headline(), *best.warnings]
+        briefing = Briefing(self.results, best)
+        opening = [briefing.decision(), *best.warnings]
         if isinstance(best, BestPolicy):
             (whole,) = self.listings([best.policy_table()], folded=True)
             items.append(dataclasses.replace(whole, in_paper=False))
@@ -125,6 +140,8 @@ class Layout:
             yield Section("The best design", [*items, by_term], opening=opening)
         said_already = [*best.warnings, *defaults]
         evidence = [note for note in best.notes() if note not in said_already]
+        if self.results.fits and best.proof and best.proof.closed:
+            evidence.append(PROOF_TAKES_FITS)
         if evidence:
             yield Section("Why to trust it", notes=evidence, level=3)
 
@@ -139,7 +156,7 @@ class Layout:
 
     def surface(self, surface: Sweep, best: Result) -> Section:
         table = dataclasses.replace(self.grid("", surface), name=surface.title, folded=True, in_paper=False)
-        items: list[Any] = [Drawings("surface_figures", (surface, best)), table]
+        items: list[Any] = [Drawings("surface_figures", (surface, best), leading=f"{best.goal}_surface"), table]
         return Section(surface.title, items, surface.notes(), folded=True)
 
     def scenarios(self) -> Iterator[Section]:
@@ -149,12 +166,12 @@ class Layout:
         _, *further = self.results.scenarios.items()
         for name, case in further:
             changes = changes_in_words(self.given.scenarios.get(name, {}), self.labels)
-            notes = [*changes, case.failure or case.best.headline(), *case.best.warnings]
+            notes = [*changes, case.failure or Briefing(self.results, case.best).decision(), *case.best.warnings]
             section = Section(name, notes=notes, level=3)
             if case.comparison:
                 section.notes += filter(None, [case.comparison.headline(), *case.comparison.notes()])
                 section.items.append(
-                    Drawings("captioned", (case.comparison,), f"{name} ", count=1, folded=True, of=name)
+                    Drawings("captioned", (case.comparison,), f"{name} ", count=1, folded=True, of=f"scenario {name}")
                 )
                 section.items += self.listings(case.comparison.tables(), f"{name} ", folded=True)
             if not case.failure:

@@ -1,9 +1,10 @@
 """The report of one result from a script, laid out as that result's part of a study's report is."""
 
 import dataclasses
+from typing import Any
 
 from optq.report.files import PAGE, PAPER, item_files
-from optq.report.page import filled
+from optq.report.page import filled, opening
 from optq.report.paper import document
 from optq.report.sections import Layout, Section
 from optq.results.comparison import Comparison
@@ -40,8 +41,9 @@ def single_files(result: Presented, record: Record, labels: dict[str, Label]) ->
     layout = Layout(Results(title, "", record, seed or 0, goal=getattr(result, "goal", Goal.COST), labels=labels))
     sections = _sections(layout, title, result)
     files = item_files(sections, layout.labels)
-    warnings = result.warnings if isinstance(result, Result) else []
-    top = {"title": title, "answers": [result.headline()], "warnings": warnings, "description": ""}
+    top: dict[str, Any] = {"title": title, "answers": [result.headline()], "warnings": [], "description": ""}
+    if isinstance(result, Result):
+        top |= opening(dataclasses.replace(layout.results, best=result))
     files[PAGE] = filled(sections, layout.labels, **top, command="", record=record, seed=seed).encode()
     files[PAPER] = document(sections, layout.labels, title, "", record, seed).encode()
     if isinstance(result, Comparison):

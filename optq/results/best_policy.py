@@ -6,6 +6,7 @@ from typing import Any
 
 from optq.results.optimum import Result
 from optq.results.policy import DIGITS, STATE, Outline, Policy, Stretch, named_parts
+from optq.results.wording import Wording
 from optq.results.words import in_words
 from optq.table import Table, cell, settings
 
@@ -85,39 +86,42 @@ class BestPolicy(Result):
             said.append(f"Each value that was tried for {in_words(list(self.variables))} had its own best policy.")
         return said + [note for note in super().notes() if note not in said]
 
-    def _decision(self) -> str:
-        choices = [self._rule_in_words()]
+    def _decision(self, wording: Wording) -> str:
+        choices = [self._rule_in_words(wording)]
         if self.variables:
-            choices.insert(0, in_words([settings({name: value}) for name, value in self.variables.items()]))
-        total = cell(self.goal.signed(self.cost), 9)
-        return f"Choose {', and '.join(choices)}, for a total {self.goal} of {total}. {self._against_constant()}"
+            choices.insert(0, in_words([wording.settings({name: value}) for name, value in self.variables.items()]))
+        total = wording.total(self.goal.signed(self.cost), 9)
+        against = self._against_constant(wording)
+        return f"Choose {', and '.join(choices)}, for a total {self.goal} of {total}. {against}"
 
-    def _rule_in_words(self) -> str:
+    def _rule_in_words(self, wording: Wording) -> str:
         """Such as "repairers = 1 from failed = 0, 2 from 3 and 4 from 6"."""
         names, stretches = self.policy.names, self.outline.stretches()
+        titles = in_words(list(map(wording.name, names)))
         if self.mixes:
             where = "one state" if len(self.mixes) == 1 else f"{len(self.mixes):,} states"
-            return f"{in_words(names)} by state, mixing values in {where}"
+            return f"{titles} by state, mixing values in {where}"
         if len(stretches) == 1:
-            return f"{settings(stretches[0].values)} in every state"
+            return f"{wording.settings(stretches[0].values)} in every state"
         if len(names) > 1 or self.outline.grouped_by or len(stretches) > SPOKEN_RUNS:
-            return f"{in_words(names)} by state"
+            return f"{titles} by state"
         (name,) = names
         first, *further = stretches
-        words = [f"{name} = {cell(first.values[name], DIGITS)} from {self.outline.count} = {first.first}"]
-        return in_words(words + [f"{cell(each.values[name], DIGITS)} from {each.first}" for each in further])
+        words = [f"{wording.setting(name, first.values[name], DIGITS)} from {self.outline.count} = {first.first}"]
+        words += [f"{wording.value(name, each.values[name], DIGITS)} from {each.first}" for each in further]
+        return in_words(words)
 
-    def _against_constant(self) -> str:
+    def _against_constant(self, wording: Wording) -> str:
         if self.constant_cost is None or self.constant_variables is None:
             return "No feasible design was found with one value for all states."
-        constant = (
-            f"a {self.goal} of {cell(self.goal.signed(self.constant_cost))} at {settings(self.constant_variables)}"
-        )
+        total = wording.total(self.goal.signed(self.constant_cost))
+        constant = f"a {self.goal} of {total} at {wording.settings(self.constant_variables)}"
         saving = self.constant_cost - self.cost
         if saving <= 1e-9 * abs(self.constant_cost):
             return f"The best constant design does as well, with {constant}."
-        share = f" ({abs(saving / self.constant_cost):.1%})" if self.constant_cost else ""
-        return f"The best constant design has {constant}, so the policy {self.goal.saves} {cell(saving, 4)}{share}."
+        share = f" ({wording.share(abs(saving / self.constant_cost))})" if self.constant_cost else ""
+        amount = wording.difference(saving)
+        return f"The best constant design has {constant}, so the policy {self.goal.saves} {amount}{share}."
 
     def _outline_with_mixes(self) -> Outline:
         """A state that mixes gets a row of its own, with values such as "1 or 2"."""

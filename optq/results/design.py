@@ -75,7 +75,7 @@ class Design(Presented):
         return said + defaults_in_words(self.defaults)
 
     def tables(self) -> list[Table]:
-        slacks = [[name, *self._slack_and_verdict(name)] for name in self.constraints]
+        slacks = [[name, *self.slack_and_verdict(name)] for name in self.constraints]
         tables = [
             Table("Design", ["variable", "value"], [list(item) for item in self.variables.items()]),
             *(item_table(name, value) for name, value in self.variables.items() if is_long(value)),
@@ -106,7 +106,7 @@ class Design(Presented):
         rows = [[name, within(value, intervals.get(name))] for name, value in self.measures.items()]
         return Table("Measures", ["measure", "simulated" if intervals.keys() & self.measures else "value"], rows, 8)
 
-    def _slack_and_verdict(self, name: str) -> tuple[float, Any]:
+    def slack_and_verdict(self, name: str) -> tuple[float, Any]:
         slack, interval = self.constraints[name], self.intervals.get(of_constraint(name))
         is_in_doubt = interval is not None and interval[0] < 0 <= interval[1]
         return within(slack, interval), ("likely" if slack >= 0 else "unlikely") if is_in_doubt else slack >= 0

@@ -1,6 +1,7 @@
 """The best design that a search found."""
 
 import dataclasses
+import re
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,11 @@ from optq.results.goal import Goal
 from optq.results.items import against
 from optq.results.proof import Proof
 from optq.results.selection import Selection
+from optq.results.wording import FOR_TERMINAL, Wording
 from optq.results.words import in_words
-from optq.table import Simulated, Table, cell
+from optq.table import Simulated, Table
+
+_TOTAL_IN_A_VERDICT = r"(a total \w+ of )(-?\d+(?:\.\d+)?(?:e[-+]\d+)?)"
 
 
 @dataclasses.dataclass(frozen=True, repr=False)
@@ -43,10 +47,10 @@ class Result(Design):
     def by_slot_today(self) -> BySlot:
         return (self.current or {}).get("by_slot", {})
 
-    def headline(self) -> str:
+    def headline(self, wording: Wording = FOR_TERMINAL) -> str:
         if self.current:
-            return f"{self._decision()} {_against_today(self.current, self.goal)}"
-        return self._decision()
+            return f"{self._decision(wording)} {_against_today(self.current, self.variables, self.goal, wording)}"
+        return self._decision(wording)
 
     def tables(self) -> list[Table]:
         tables = super().tables()
@@ -75,32 +79,35 @@ class Result(Design):
             return said + self.evidence.findings(self.goal) + of_proof
         return said + self.evidence.sentences(self.goal) + of_proof
 
-    def _decision(self) -> str:
+    def _decision(self, wording: Wording) -> str:
+        if self.verdict and wording.for_report:
+            return re.sub(_TOTAL_IN_A_VERDICT, lambda found: found[1] + wording.total(float(found[2])), self.verdict)
         if self.verdict:
             return self.verdict
-        total = cell(self.total, 9)
+        total = wording.total(self.total, 9)
         noun = f"simulated total {self.goal}" if "cost" in self.intervals else f"total {self.goal}"
         if not self.variables:
             return f"The {noun} is {total}."
         digits = SIMULATED_DIGITS if self.selection else 6
-        choices = [f"{name} = {cell(value, digits)}" for name, value in self.variables.items()]
+        choices = [wording.setting(name, value, digits) for name, value in self.variables.items()]
         return f"Choose {in_words(choices)}, for a {noun} of {total}."
 
 
-def _against_today(current: dict[str, Any], goal: Goal) -> str:
+def _against_today(current: dict[str, Any], chosen: dict[str, Any], goal: Goal, wording: Wording) -> str:
     today, saving = goal.signed(current["cost"]), current["saving"]
+    design = wording.today(current["variables"], chosen)
     if saving is None:
-        return f"Today's design has no finite {goal}: it is unstable or invalid."
-    amount = cell(abs(saving), 4)
+        return f"Today's design{design and design + ','} has no finite {goal}: it is unstable or invalid."
+    amount = wording.difference(abs(saving))
     if "half_widths" in current:
         widths = current["half_widths"]
-        amount = cell(Simulated(abs(saving), widths["saving"]))
+        amount = wording.difference(Simulated(abs(saving), widths["saving"]))
         today = Simulated(today, widths["today"]) if widths["today"] else today
     elif today:
-        amount += f" ({abs(saving / today):.1%})"
+        amount += f" ({wording.share(abs(saving / today))})"
     if saving >= 0:
         change = f"{goal.saves} {amount} against"
     else:
         change = goal.either(f"costs {amount} more than", f"earns {amount} less than")
     missing = "" if current["feasible"] else ", which misses a constraint"
-    return f"That {change} today's {cell(today)}{missing}."
+    return f"That {change} today's {wording.total(today)}{design}{missing}."

@@ -8,7 +8,8 @@ from typing import Any
 from optq.results.goal import Goal
 from optq.results.items import declared_name, value_of
 from optq.results.stored import public
-from optq.table import Presented, Table, cell, settings
+from optq.results.wording import FOR_TERMINAL, Wording
+from optq.table import Presented, Table
 
 NOTABLE_SHORTFALL = 1e-4
 NEGLIGIBLE_REGRET = 1e-7  # of the cost; the searches are no finer
@@ -57,10 +58,11 @@ class Uncertainty(Presented):
     costs: list[float]
     goal: Goal = dataclasses.field(default=Goal.COST, kw_only=True)
 
-    def headline(self) -> str:
-        ranges = [f"the best value of {name} is {_span(*ends)}" for name, ends in self._spans().items()]
-        ranges += [f"the best value of {name} is {' or '.join(shares)}" for name, shares in self.choices.items()]
-        ranges.append(f"the {self.goal} is {_span(*sorted(map(self.goal.signed, self.cost)))}")
+    def headline(self, wording: Wording = FOR_TERMINAL) -> str:
+        best = {name: wording.span(name, *ends) for name, ends in self._spans().items()}
+        best |= {name: " or ".join(shares) for name, shares in self.choices.items()}
+        ranges = [f"the best value of {wording.name(name)} is {values}" for name, values in best.items()]
+        ranges.append(f"the {self.goal} is {wording.span(self.goal, *sorted(map(self.goal.signed, self.cost)))}")
         draws, said = f"{self.draws:,} draws of the uncertain inputs", ""
         if self.without_design:
             draws, said = "the others", f"The search found no feasible design in {self.without_design:,} of {draws}. "
@@ -69,7 +71,7 @@ class Uncertainty(Presented):
         else:
             said += f"Each of these holds in about {self._percent} of {draws}, or more: {_joined(ranges)}."
             said += f" They hold together in {_share(self._share_within_all())}."
-        return f"{said} {self._risk()} {self._remedy()}" if self.variables or self.choices else said
+        return f"{said} {self._risk(wording)} {self._remedy(wording)}" if self.variables or self.choices else said
 
     def _spans(self) -> dict[str, Any]:
         """Each variable's interval. A vector's runs from its items' low ends to their high ends."""
@@ -169,38 +171,31 @@ class Uncertainty(Presented):
         within = [[low <= value <= high for value in values] for (low, high), values in intervals]
         return sum(map(all, zip(*within))) / len(self.costs)
 
-    def _risk(self) -> str:
+    def _risk(self, wording: Wording) -> str:
         nominal, risks = self.nominal, []
         draws = "all draws" if self.without_design else "the draws"
         if nominal.unstable:
             risks.append(f"is unstable or invalid in {_share(nominal.unstable)} of {draws}")
         risks += [f"misses '{name}' in {_share(share)} of {draws}" for name, share in nominal.misses.items() if share]
-        return f"The nominal design {_joined(risks or [self._regret()])}."
+        return f"The nominal design {_joined(risks or [self._regret(wording)])}."
 
-    def _regret(self) -> str:
+    def _regret(self, wording: Wording) -> str:
         typical = abs(sum(self.costs) / len(self.costs))
         if self.regret <= NEGLIGIBLE_REGRET * typical:
             return "does as well as each draw's own best"
-        amount = cell(self.regret, 3)
+        amount = wording.difference(self.regret, 3)
         if typical:
             amount += f" ({_share(self.regret / typical)})"
         loses = self.goal.either(f"costs {amount} more", f"earns {amount} less")
         return f"{loses} than a draw's own best, on average"
 
-    def _remedy(self) -> str:
+    def _remedy(self, wording: Wording) -> str:
         if self.robust is None:
             return f"No design was found that is stable in all draws and meets each constraint in {self._percent}."
         if self.robust.variables == self.nominal.variables:
             return "It is also the robust design."
-        mean = cell(self.goal.signed(self.robust.cost))
-        return f"The robust design is {settings(self.robust.variables)}, for a mean {self.goal} of {mean}."
-
-
-def _span(low: float, high: float) -> str:
-    for digits in range(4, 8):
-        if cell(low, digits) != cell(high, digits):
-            return f"from {cell(low, digits)} to {cell(high, digits)}"
-    return cell(low, 4)
+        mean = wording.total(self.goal.signed(self.robust.cost))
+        return f"The robust design is {wording.settings(self.robust.variables)}, for a mean {self.goal} of {mean}."
 
 
 def _share(share: float) -> str:

@@ -57,9 +57,9 @@ def test_the_page_in_a_browser(out):
             page.goto(alone)
             assert [getattr(event, "url", event) for event in events] == [alone]
             assert page.inner_text("h1") == page.title() == NASTY and not page.query_selector("script")
-            assert page.inner_text("h1 + p").startswith("Choose service_rate = ")
+            assert page.inner_text("h1 + p").startswith("Choose service rate = ")
             assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 11
-            assert "pso" in page.inner_text("h1 + p + p") and page.is_visible("body > figure img")
+            assert "pso" in page.inner_text("h1 + p + p") and page.is_visible(".leading img[alt^='The total cost']")
             assert page.is_visible("img[alt^='The relative gap']") and not page.is_visible("img[alt^='The best cost']")
             page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
             assert page.evaluate("document.documentElement.scrollWidth") <= width
