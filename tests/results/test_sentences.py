@@ -15,7 +15,7 @@ SENTENCES = {
         "Choose ": "test_the_decision",
         "today's": "test_the_comparison_with_today",
         "which misses a constraint": "test_the_comparison_with_today",
-        "Today's design has no finite": "test_the_comparison_with_today",
+        "has no finite": "test_the_comparison_with_today",
         "Runners-up": "test_runners_up_are_optimized_too",
     },
     "optq/results/inputs.py": {"Left at the model's defaults": "test_the_defaults_that_are_named_were_not_set"},
@@ -57,9 +57,9 @@ SENTENCES = {
         "% confidence": "test_a_constraint_holds_with_its_stated_confidence",
         "A simulation cannot show": "test_nothing_simulated_is_proven",
     },
-    "models/age_replacement.py": {
+    "models/running_to_failure.py": {
         "Running to failure is best": "test_it_says_when_running_to_failure_is_best",
-        "beats every age within the bounds": "test_bounds_that_miss_the_good_ages_are_not_taken_for_that",
+        "Running to failure beats every": "test_bounds_that_miss_the_good_ages_are_not_taken_for_that",
         "beyond the oldest unit": "test_an_age_beyond_the_oldest_unit",
     },
     "optq/measures.py": {
