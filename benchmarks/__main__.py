@@ -9,9 +9,10 @@ import platform
 import re
 import sys
 from importlib import import_module, metadata
+from importlib.util import find_spec
 from pathlib import Path
 
-LIBRARIES = ("numpy", "scipy", "numba", "stormpy")
+LIBRARIES = ("numpy", "scipy", "numba", "stormpy", "nbklu", "pygmo")
 
 
 def is_part(node: ast.FunctionDef) -> bool:
@@ -43,7 +44,7 @@ def machine() -> str:
         vectors = "AVX2"
     else:
         vectors = platform.machine()
-    versions = ", ".join(f"{name} {metadata.version(name)}" for name in LIBRARIES)
+    versions = ", ".join(f"{name} {metadata.version(name)}" for name in LIBRARIES if find_spec(name))
     return f"{processor}, {os.cpu_count()} cores, {vectors}. Python {platform.python_version()}, {versions}."
 
 

@@ -91,6 +91,30 @@ def banded(generator: sparse.csc_array) -> Solve:
     return solve
 
 
+def klu(generator: sparse.csc_array) -> Solve:
+    """The symbolic analysis and the pivots are found once, and only the numbers are factored again."""
+    from nbklu import KLUSolver
+
+    matrix, unit = pinned(generator)
+    solver = KLUSolver(index_bits=32, complex_values=False)
+    solver.analyze(len(unit), matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32))
+    solver.factor(matrix.data)
+
+    def solve() -> np.ndarray:
+        solver.refactor(matrix.data)
+        return solver.solve(unit)
+
+    return solve
+
+
+def warmed(shop: Shop, batch: int) -> Runner:
+    """A batch on one thread, once the chain has its straight code."""
+    work = partial(shop.problem, designs(shop.problem, batch))
+    for _ in range(WARM_UP_PASSES):
+        work()
+    return Runner(work, batch)
+
+
 def ratios(theirs: float, times: dict[str, float], name: str = "batch") -> str:
     """On one thread and on all."""
     quotients = (theirs / times[f"{name}_1"], theirs / times[name])

@@ -141,12 +141,28 @@ class Notice(UserWarning):
     """
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("collected", default=None)
 _silenced = ContextVar("silenced", default=False)
 
 
 def notice(text: str) -> None:
-    if not _silenced.get():
+    if _silenced.get():
+        return
+    if (collected := _collected.get()) is not None:
+        collected.append(text)
+    else:
         warnings.warn(text, Notice, stacklevel=2)
+
+
+@contextmanager
+def collecting_notices() -> Iterator[list[str]]:
+    """Gathers this thread's notices in place of giving them, so that a worker can send them home."""
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
 
 
 @contextmanager

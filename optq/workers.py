@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+import math
 import os
 import pickle
 import signal
@@ -81,6 +82,16 @@ class Workers:
             raise OptqError(
                 f"The workers were lost ({type(error).__name__}). Run the command again to go on."
             ) from error
+
+
+def require_same_cost(theirs: float, here: float) -> None:
+    """Of one design, on a worker and in this process."""
+    if math.isclose(here, theirs, rel_tol=1e-6, abs_tol=1e-9) or (math.isnan(here) and math.isnan(theirs)):
+        return
+    raise OptqError(
+        f"A worker found a cost of {theirs:.9g} for a design that costs {here:.9g} here, so its runs are not "
+        "used. Give the workers the same data files and packages as this machine."
+    )
 
 
 def _connect(address: str) -> Any:

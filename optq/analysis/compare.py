@@ -14,7 +14,7 @@ from optq import limits
 from optq.analysis.classic import CLASSIC, classic, features_of
 from optq.analysis.contours import contours_around
 from optq.analysis.policies import require_comparable
-from optq.errors import InfeasibleError, InputError, Mistakes, OptqError, at_key, notice, shown
+from optq.errors import InfeasibleError, InputError, Mistakes, at_key, notice, shown
 from optq.optimizers.from_file import FileOptimizer, with_files_loaded
 from optq.optimizers.minimize import DEFAULT_EVALUATIONS, ROUNDING, SAME_COST, Result, improved, minimize, point_of
 from optq.optimizers.neighbourhood import cost_unit
@@ -33,7 +33,7 @@ from optq.results.comparison import Comparison
 from optq.results.run import Run
 from optq.sampling import Seed
 from optq.table import file_names, settings
-from optq.workers import Workers
+from optq.workers import Workers, require_same_cost
 
 Runs = Annotated[int, Range(1, limits.RUNS)]
 BATCH_DESIGNS = 2_000  # in one generation of all the runs that advance together
@@ -276,11 +276,7 @@ def _confirm(problem: Problem, run: Run, seed: int) -> None:
         [here] = fresh_costs(problem, [run.variables], seed)
     else:
         here = problem(problem.definition.design_of(run.variables))
-    if not math.isclose(here, run.cost, rel_tol=1e-6, abs_tol=1e-9):
-        raise OptqError(
-            f"A worker found a cost of {run.cost:.9g} for a design that costs {here:.9g} here, so its runs are not "
-            "used. Give the workers the same data files and packages as this machine."
-        )
+    require_same_cost(run.cost, here)
 
 
 def case_of(

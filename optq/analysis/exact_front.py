@@ -6,13 +6,13 @@ Levels that the user does not give are placed in the longest stretch of the fron
 
 import itertools
 import math
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from optq.analysis.policies import policy_point
+from optq.analysis.searches import Search, shared_searches
 from optq.errors import InfeasibleError, InputError
 from optq.optimizers.fronts import undominated
 from optq.optimizers.minimize import cheapest
@@ -24,6 +24,7 @@ from optq.problem.posed import pinned, with_sections
 from optq.problem.problem import Problem
 from optq.problem.simulated import Estimates, estimate
 from optq.problem.variables import Variable
+from optq.workers import Workers
 
 REACH = 0.999  # of the way to the best that the measure can be; the last step is often as dear as all the others
 LEVEL, SLICE = "_level", "_slice"
@@ -78,14 +79,22 @@ class _Point(NamedTuple):
 
 
 def exact_front(
-    problem: Problem, measures: Sequence[Measure], seed: int, count: int | None, levels: Sequence[float]
+    problem: Problem,
+    measures: Sequence[Measure],
+    seed: int,
+    count: int | None,
+    levels: Sequence[float],
+    workers: Workers | None = None,
 ) -> Traced:
     """About `count` points, or else one for each of the `levels` of a single measure."""
     first, *others = measures
-    front = _Front(problem, first.formula, first.sign, seed)
+    front = _Front(problem, first.formula, first.sign, seed, workers)
     if others:
         return Traced(_in_slices(front, problem, measures, count or FINE_POINTS), [], None, {})
-    found = [front.at(first.sign * level) for level in levels] if levels else [*front.whole(count)]
+    if levels:
+        found = [result() for result in front.at_each([first.sign * level for level in levels])]
+    else:
+        found = front.whole(count)
     kept = _undominated([one for one in found if one])
     numbers = {
         first.formula.text: [(first.sign * one.value, one.value_within) for one in kept],
@@ -125,16 +134,38 @@ def _in_slices(front: "_Front", problem: Problem, measures: Sequence[Measure], c
     if best and SAME * abs(worst) < best.value - worst < math.inf:
         scale = _Scale(worst, best.value)
         spaced = np.geomspace if scale.is_geometric else np.linspace
+        slices = []
         for level in spaced(worst, scale.near_the_end(), side)[1:].tolist():
             demand = {SLICE: f"{second.sign} * ({second.formula.text}) >= {level!r}"}
             sliced = with_sections(problem, constraints=problem.definition.sections["constraints"] | demand)
-            with suppress(InfeasibleError):
-                points += with_second(_Front(sliced, first.formula, first.sign, seed).whole(side))
+            slices.append(Search(_whole_front, sliced, (first, seed, side), _first_design))
+        for result in shared_searches(front.workers, slices):
+            if found := result():
+                points += with_second(found)
     points = [point for point in points if np.isfinite(point.scores).all()]
     # Two slices may find one design, which then differs only by the searches' rounding.
     scores = np.array([point.scores for point in points])
     kept = undominated(np.round(scores / np.maximum(np.ptp(scores, axis=0), 1e-300) / NO_GAP))
     return sorted(itertools.compress(points, kept), key=lambda point: point.scores)
+
+
+def _whole_front(problem: Problem, measure: Measure, seed: int, count: int) -> list[_Point]:
+    try:
+        return _Front(problem, measure.formula, measure.sign, seed).whole(count)
+    except InfeasibleError:
+        return []
+
+
+def _first_design(_: Problem, points: list[_Point]) -> dict[str, Any] | None:
+    return points[0].design if points else None
+
+
+def _point_at(problem: Problem, measure: Measure, seed: int, level: float) -> _Point | None:
+    return _Front(problem, measure.formula, measure.sign, seed).at(level)
+
+
+def _design_at(_: Problem, point: _Point | None) -> dict[str, Any] | None:
+    return point.design if point else None
 
 
 def without_demands_on(problem: Problem, measures: Sequence[Measure]) -> tuple[Problem, list[str]]:
@@ -147,8 +178,10 @@ def without_demands_on(problem: Problem, measures: Sequence[Measure]) -> tuple[P
 class _Front:
     """The searches along one front. With `sign`, more of the measure is always better."""
 
-    def __init__(self, problem: Problem, measure: Formula, sign: int, seed: int) -> None:
-        self.measure, self.sign, self.seed = measure, sign, seed
+    def __init__(
+        self, problem: Problem, measure: Formula, sign: int, seed: int, workers: Workers | None = None
+    ) -> None:
+        self.measure, self.sign, self.seed, self.workers = measure, sign, seed, workers
         self.edge_cost: float | None = None
         self.is_simulated = False  # whether any point so far is
         self._free, kept = problem, problem.definition.sections["constraints"]
@@ -162,6 +195,11 @@ class _Front:
 
     def at(self, level: float) -> _Point | None:
         return self._best_of(pinned(self._levelled, {LEVEL: level}), level)
+
+    def at_each(self, levels: Sequence[float]) -> Iterator[Callable[[], _Point | None]]:
+        measure = Measure(self.measure, self.sign)
+        searches = [Search(_point_at, self._free, (measure, self.seed, level), _design_at) for level in levels]
+        return shared_searches(self.workers, searches)
 
     def extreme(self) -> _Point | None:
         """The best that the measure can be, whatever the cost."""
@@ -222,7 +260,12 @@ class _Front:
         return found
 
     def _filled(self, first: _Point, extreme: _Point, count: int) -> list[_Point]:
-        """Halves the longest stretch of the front, until there are `count` points or no gaps."""
+        """Halves the longest stretch of the front, until there are `count` points or no gaps.
+
+        Spare workers halve the next longest meanwhile. Their points wait their turn, so the front is the same.
+        """
+        at_once = self.workers.count if self.workers and not self.is_simulated else 1
+        ahead: dict[float, Callable[[], _Point | None]] = {}  # by level
         scale = _Scale(first.value, extreme.value)
         last = self.at(scale.near_the_end()) or extreme._replace(level=extreme.value)
         points, rise = [first, last], max(last.cost - first.cost, 1e-300)
@@ -235,9 +278,13 @@ class _Front:
             lengths = [length(start, end) for start, end in itertools.pairwise(points)]
             if len(points) >= count or not max(lengths):
                 break
-            after = int(np.argmax(lengths)) + 1
-            level = scale.between(points[after - 1].value, points[after].level)
-            point = self.at(level)
+            longest = [k for k in np.argsort(np.negative(lengths), kind="stable").tolist() if lengths[k]]
+            middles = [scale.between(points[k].value, points[k + 1].level) for k in longest[: count - len(points)]]
+            after, level = longest[0] + 1, middles[0]
+            if level not in ahead:
+                wanted = [middle for middle in middles if middle not in ahead][:at_once]
+                ahead.update(zip(wanted, self.at_each(wanted)))
+            point = ahead.pop(level)()
             if point and scale.share(point.value, points[after].value) > SAME:
                 points.insert(after, point)
             else:  # the next design is already the cheapest from here on

@@ -10,6 +10,7 @@ import numpy as np
 
 from optq import limits
 from optq.analysis.policies import cheapest_design, evaluator_of, require_no_policy
+from optq.analysis.searches import Search, shared_searches
 from optq.errors import InputError, Mistakes, at_key, shown
 from optq.model import Model
 from optq.optimizers.minimize import design_of
@@ -28,6 +29,7 @@ from optq.results.sweep import INFEASIBLE, NO_ANSWER, UNSTABLE, Sweep
 from optq.sampling import Seed
 from optq.sharing import sharing
 from optq.table import cell
+from optq.workers import Workers
 
 
 @dataclasses.dataclass(frozen=True)
@@ -122,14 +124,14 @@ class SweepPlan:
         return problem
 
     @sharing()
-    def run(self, title: str, variables: Mapping[str, Any] | None, seed: int) -> Sweep:
+    def run(self, title: str, variables: Mapping[str, Any] | None, seed: int, workers: Workers | None = None) -> Sweep:
         """`variables` is the design to hold, unless the sweep optimizes."""
         problem, definition = self.problem, self.problem.definition
         others = [name for name in problem.variables if name not in (*self.names, *by_state(problem))]
         free = [name for name in others if name in problem.cube.names]
         held = {name: variable.value(min(variable.bounds)) for name, variable in problem.variables.items()}
         if self.optimize:
-            designs, chosen = self._cheapest_designs(seed), free
+            designs, chosen = self._cheapest_designs(seed, workers), free
         else:
             given = definition.by_item(variables or {})
             design = definition.by_item(design_of(self.base, given, seed)) if set(free) - set(given) else given
@@ -174,17 +176,18 @@ class SweepPlan:
             return estimate(evaluator, designs, seed)
         return Estimates.exact(evaluator.evaluate(designs))
 
-    def _cheapest_designs(self, seed: int) -> np.ndarray:
-        points, designs = list(itertools.product(*self.axes.values())), []
+    def _cheapest_designs(self, seed: int, workers: Workers | None) -> np.ndarray:
+        points = [dict(zip(self.names, point)) for point in itertools.product(*self.axes.values())]
+        searches = [Search(_cheapest_at, self.problem, (point, seed), _variables_of) for point in points]
+        designs = []
         with waiting("optimizing at each point") as wait:
-            for number, point in enumerate(points, 1):
-                wait.detail = f"{number:,} of {len(points):,}"
-                at_point = pinned(self.problem, dict(zip(self.names, point)))
+            for point, result in zip(points, shared_searches(workers, searches)):
                 try:
-                    design = cheapest_design(at_point, seed)
+                    designs.append(result())
                 except InputError:  # the model fails whatever the design, which the sweep will report
-                    design = at_point.cube.designs(np.full((1, len(at_point.cube.names)), 0.5))[0]
-                designs.append(design)
+                    cube = pinned(self.problem, point).cube
+                    designs.append(cube.designs(np.full((1, len(cube.names)), 0.5))[0])
+                wait.detail = f"{len(designs):,} of {len(points):,}"
         return np.array(designs)
 
     def _designs_around(self, held: Mapping[str, Any]) -> np.ndarray:
@@ -194,6 +197,14 @@ class SweepPlan:
         designs = np.tile(self.problem.definition.design_of(held), (len(points), 1))
         designs[:, [list(variables).index(name) for name in self.names]] = points
         return designs
+
+
+def _cheapest_at(problem: Problem, point: Mapping[str, Any], seed: int) -> np.ndarray:
+    return cheapest_design(pinned(problem, point), seed)
+
+
+def _variables_of(problem: Problem, design: np.ndarray) -> dict[str, Any]:
+    return problem.definition.values_of(design)
 
 
 def _as_label(value: Any) -> int | float | str:
@@ -222,6 +233,8 @@ def sweep(
     variables: Mapping[str, Any] | None = None,
     optimize: bool = False,
     seed: int = 0,
+    workers: int = 1,
+    scheduler: str | None = None,
 ) -> Sweep:
     """A parameter sweep: tabulates the cost or any measures over one or two inputs, or over time.
 
@@ -233,6 +246,8 @@ def sweep(
         variables: Values at which to hold variables. The others are held at the optimum.
         optimize: Whether to choose those others again at each point.
         seed: Of the random numbers in those searches, and in any simulation.
+        workers: The number of processes that share those searches.
+        scheduler: The address of a Dask scheduler, whose workers share them instead.
 
     Returns:
         A sweep, with `axes` and `status`. `result[name]` is an array with an axis for each input.
@@ -249,4 +264,6 @@ def sweep(
     """
     optimize, seed = read_arguments(optimize=(optimize, bool), seed=(seed, Seed))
     fixed = {name: value for name, value in (variables or {}).items() if name not in vary}
-    return SweepPlan(as_problem(problem), vary, show, optimize, fixed).run("", None, seed)
+    plan = SweepPlan(as_problem(problem), vary, show, optimize, fixed)
+    with Workers(workers, scheduler) as pool, sharing(pool):
+        return plan.run("", None, seed, pool)

@@ -126,7 +126,7 @@ class TradeoffPlan(Checked):
         else:
             exact_points, own_points = usual, self.points or POPULATION_POINTS
         with waiting("tracing the trade-off"):
-            exact = exact_front(free, measures, seed, exact_points, self.levels or ())
+            exact = exact_front(free, measures, seed, exact_points, self.levels or (), workers)
         points, comparison, label = exact.points, None, ""
         if searches and exact.intervals:
             raise InputError(ONLY_EXACT)
@@ -177,6 +177,7 @@ def tradeoff(
     evaluations: int | None = None,
     seed: int = 0,
     workers: int = 1,
+    scheduler: str | None = None,
 ) -> Tradeoff:
     """The Pareto front of the cost against one or two measures, by the ε-constraint method or by a population.
 
@@ -192,7 +193,8 @@ def tradeoff(
         runs: Of each; 10 by default, and 1 for `optimizer`.
         evaluations: The budget of each run; 10,000 by default.
         seed: Of the random numbers in the searches.
-        workers: The number of processes that share the runs.
+        workers: The number of processes that share the levels and the runs.
+        scheduler: The address of a Dask scheduler, whose workers share them instead.
 
     Returns:
         The front, cheapest first: the measure's `values`, the `costs` and the `designs`. A second measure has
@@ -211,5 +213,5 @@ def tradeoff(
     (seed,) = read_arguments(seed=(seed, Seed))
     given = {key: value for key, value in (front | searches).items() if value is not None}
     plan = TradeoffPlan.read_section(given, Path())
-    with Workers(workers) as pool:
+    with Workers(workers, scheduler) as pool, sharing(pool):
         return plan.run(as_problem(problem), seed, pool)

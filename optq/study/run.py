@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 from optq.analysis.compare import ComparePlan, conclude
+from optq.analysis.searches import Search, shared_searches
 from optq.analysis.sensitivity import sensitivity
 from optq.analysis.statistics import friedman
 from optq.analysis.sweep import SweepPlan
@@ -54,7 +55,8 @@ def run_study(
     given = {name: value for name, value in budget.items() if value is not None}
     compare_plan = study.compare_plan.with_budget(**given) if study.compare_plan else None
     if not compare_plan:
-        shares_work = definition.is_simulated or (study.tradeoff and study.tradeoff.searches)
+        optimizes_sweep = any(plan.optimize for _, plan in study.sweeps.values())
+        shares_work = definition.is_simulated or study.tradeoff or study.scenarios or optimizes_sweep
         for_runs = {} if shares_work else {"workers": workers != 1, "scheduler": scheduler}
         _notice_idle({**given, **for_runs})
     pool = Workers(workers, scheduler)
@@ -67,7 +69,7 @@ def run_study(
         running = _Run(study, compare_plan, pool, folder, progress or (lambda *_: None))
         with pool, sharing(pool) if pool.count > 1 else nullcontext():
             cases = {BASE: study.problem, **study.scenarios} if definition.has_cost else {}
-            scenarios = {name: running.scenario(name, problem) for name, problem in cases.items()}
+            scenarios = running.scenarios(cases)
             analyses = running.analyses(scenarios)
         record = record_of(study, given)
         results = Results(
@@ -103,21 +105,26 @@ class _Run:
     progress: Progress
     fingerprints: list[str] = dataclasses.field(default_factory=list)
 
-    def scenario(self, name: str, problem: Problem) -> Scenario:
+    def scenarios(self, cases: Mapping[str, Problem]) -> dict[str, Scenario]:
+        compared = (
+            sum(entry.runs * entry.evaluations for entry in self.compare_plan.entries()) if self.compare_plan else 0
+        )
+        arguments = (self.study.seed, compared)
+        searches = [Search(_optimum, problem, arguments, _best_variables) for problem in cases.values()]
+        optima = shared_searches(self.workers, searches)
+        return {name: self.scenario(name, problem, lambda: next(optima)()) for name, problem in cases.items()}
+
+    def scenario(self, name: str, problem: Problem, optimum: Callable[[], Result]) -> Scenario:
         prefix = f"{name}: " if self.study.scenarios else ""
         if self.folder:
             self.fingerprints.append(fingerprint(problem, self.study.source))
         try:
             with at_key("" if name == BASE else f"scenarios.{name}"):
-                best = self.stage(f"{prefix}optimum", lambda: minimize(problem, seed=self.study.seed))
+                best = self.stage(f"{prefix}optimum", optimum)
         except InfeasibleError as error:
             if name == BASE:
                 raise
             return Scenario(error.nearest, None, str(error))
-        compared = (
-            sum(entry.runs * entry.evaluations for entry in self.compare_plan.entries()) if self.compare_plan else 0
-        )
-        best = proven_if_cheap(problem, best, partial(improved, problem, seed=self.study.seed), compared)
         if not self.compare_plan:
             return Scenario(best)
         return self.compared(self.compare_plan, problem, best, prefix)
@@ -158,7 +165,7 @@ class _Run:
         for name, (title, plan) in self.study.sweeps.items():
             self.progress("sweeps", len(sweeps), len(self.study.sweeps))
             with at_key(f"sweeps.{name}"):
-                sweeps[name] = plan.run(title, best.variables if best else None, self.study.seed)
+                sweeps[name] = plan.run(title, best.variables if best else None, self.study.seed, self.workers)
             self.progress("sweeps", len(sweeps), len(self.study.sweeps))
         return sweeps
 
@@ -167,6 +174,15 @@ class _Run:
         found = work()
         self.progress(name, 1, 1)
         return found
+
+
+def _optimum(problem: Problem, seed: int, compared: int) -> Result:
+    """`compared` is the number of evaluations in the study's comparison."""
+    return proven_if_cheap(problem, minimize(problem, seed=seed), partial(improved, problem, seed=seed), compared)
+
+
+def _best_variables(_: Problem, best: Result) -> dict[str, Any]:
+    return best.variables
 
 
 def _ranking(scenarios: dict[str, Scenario]) -> Ranking | None:

@@ -42,7 +42,7 @@ class Study(Plan):
 
         Args:
             out: A folder in which to store the results. Runs that it already holds are not repeated.
-            workers: The number of processes that share the runs.
+            workers: The number of processes that share the runs, the scenarios, and the searches of sweeps and fronts.
             scheduler: The address of a Dask scheduler, to run on a cluster.
             runs, evaluations: Replace those of the [compare] section.
             progress: A function that is called with (stage, done, total) as the work goes on.
