@@ -112,7 +112,7 @@ def swarms() -> Iterator[Table]:
 
     def evolve(algorithm: pygmo.algorithm) -> None:
         evolved = algorithm.evolve(pygmo.population(theirs, POPULATION, seed=1))
-        assert evolved.problem.get_fevals() == budget
+        assert evolved.problem.get_fevals() - theirs.get_fevals() == budget
 
     global_best = pygmo.pso(GENERATIONS, neighb_type=1, seed=1)
     pairs = {"pso": (ParticleSwarm(), global_best), "gwo": (GreyWolf(), pygmo.gwo(GENERATIONS, seed=1))}
