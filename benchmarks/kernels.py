@@ -74,13 +74,13 @@ def _eliminations(states: int) -> Iterator[tuple[str, Runner, int, int]]:
         gth.in_lanes(plan, placed, layout, address, terms, scratch_of_rows(layout.term + 1, LANES), means)
 
     rates, earlier, later = len(plan.rate_target), len(plan.earlier_state), len(plan.later_state)
-    # Back-substitution reads three rows for each inflow. Each state is then scaled, and earns its rewards.
-    loads = rates + plan.updates + 3 * earlier + (4 + REWARDS) * states
-    stores = earlier + later + 4 * states
+    # Back-substitution reads two rows for each inflow. Each state is then scaled, and earns its rewards.
+    loads = rates + plan.updates + 2 * earlier + (5 + REWARDS) * states
+    stores = earlier + later + 5 * states
     yield f"elimination, {states:,} states", Runner(partial(run, True), count), loads, stores
-    # The general kernel also keeps the rates of the state in hand in memory.
-    loads += rates + plan.updates + 2 * earlier + 2 * later
-    stores += rates + plan.updates + earlier + later + 2 * states
+    # The general kernel also keeps the rates of the state in hand in memory, and reads each inflow's exponent.
+    loads += rates + plan.updates + 3 * earlier + 2 * later - states
+    stores += rates + plan.updates + earlier + later + states
     yield "the same, before it has straight code", Runner(partial(run, False), count), loads, stores
 
 

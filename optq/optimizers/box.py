@@ -33,6 +33,13 @@ class Box(NamedTuple):
         low, high = np.array([_ends(variable) for variable in variables]).reshape(-1, 2).T
         return cls(low, high)
 
+    def clipped(self, positions: np.ndarray) -> np.ndarray:
+        return np.minimum(np.maximum(positions, self.low), self.high)
+
+    def repeated(self, members: int) -> "Box":
+        """With the bounds once for each member of a population. NumPy is then spared a short loop for each."""
+        return Box(np.tile(self.low, (members, 1)), np.tile(self.high, (members, 1)))
+
     def positions(self, points: np.ndarray) -> np.ndarray:
         return self.low + points * (self.high - self.low)
 
@@ -43,7 +50,7 @@ class Box(NamedTuple):
 
     def positions_behind(self, points: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """`positions`, with NaN for each coordinate that no longer maps to its point, as when that was clipped."""
-        return np.where(self.points(positions) == points, positions.clip(self.low, self.high), np.nan)
+        return np.where(self.points(positions) == points, self.clipped(positions), np.nan)
 
 
 def _ends(variable: Variable) -> tuple[float, float]:

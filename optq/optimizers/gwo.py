@@ -28,7 +28,7 @@ class GreyWolf(Checked):
     batched: ClassVar = True
 
     def search(self, objective: ProblemObjective) -> None:
-        box, runs = objective.box, np.arange(objective.runs)[:, None]
+        box, runs = objective.box.repeated(self.population), np.arange(objective.runs)[:, None]
         wolves = box.positions(objective.random(self.population, objective.dimension))
         scores = objective(box.points(wolves))
         known, known_scores = wolves, scores  # the leaders are the best of these
@@ -38,7 +38,7 @@ class GreyWolf(Checked):
             top = known_scores.argsort(axis=1, kind="stable")[:, :LEADERS]
             leaders, leader_scores = known[runs, top], known_scores[runs, top]
             reach = self.a * max(objective.remaining - early, 0) / hunt
-            moved = self._moved(objective, wolves, leaders, reach)
+            moved = box.clipped(self._moved(objective, wolves, leaders, reach))
             moved_scores = objective(box.points(moved))
             if self.greedy:
                 better = moved_scores < scores
@@ -51,6 +51,6 @@ class GreyWolf(Checked):
     @staticmethod
     def _moved(objective: ProblemObjective, wolves: np.ndarray, leaders: np.ndarray, reach: float) -> np.ndarray:
         for_a, for_c = objective.random(2, LEADERS, *wolves.shape[1:]).swapaxes(0, 1)
-        prey = leaders[:, :, None]
+        prey = leaders[:, :, None].repeat(wolves.shape[1], axis=2)
         aims = prey - reach * (2 * for_a - 1) * np.abs(2 * for_c * prey - wolves[:, None])
-        return (aims.sum(axis=1) / LEADERS).clip(*objective.box)
+        return aims.sum(axis=1) / LEADERS

@@ -32,7 +32,7 @@ class ParticleSwarm(Checked):
 
     def search(self, objective: Objective) -> None:
         shape, runs = (self.population, objective.dimension), np.arange(objective.runs)
-        box = objective.box
+        box = objective.box.repeated(self.population)
         fastest = self.max_velocity * (box.high - box.low)
         position = box.positions(objective.random(*shape))
         velocity = np.zeros_like(position)  # random ones only throw particles at the bounds (Engelbrecht, 2012)
@@ -47,11 +47,10 @@ class ParticleSwarm(Checked):
                 + self.c1 * own_pull * (best - position)
                 + self.c2 * social_pull * (leader - position)
             )
-            moved = position + velocity.clip(-fastest, fastest)
-            position, velocity = moved.clip(*box), moved - position
+            moved = position + np.minimum(np.maximum(velocity, -fastest), fastest)
+            position, velocity = box.clipped(moved), moved - position
             # A particle that hits a bound stays on it and turns back, which finds optima on it and just inside.
-            velocity = np.where(position == moved, velocity, -REBOUND * velocity)
+            velocity[position != moved] *= -REBOUND
             score = objective(box.points(position))
             better = score < best_score
-            np.copyto(best, position, where=better[..., None])
-            np.copyto(best_score, score, where=better)
+            best[better], best_score[better] = position[better], score[better]

@@ -21,10 +21,11 @@ def phased_queue(levels):
     return Chain.of(3 * levels, moves)
 
 
-@pytest.mark.parametrize("designs", [1, 19])
-def test_straight_code_changes_no_bit(monkeypatch, designs):
+@pytest.mark.parametrize(("designs", "orders"), [(1, 9), (19, 9), (19, 1)])
+def test_straight_code_changes_no_bit(monkeypatch, designs, orders):
+    """Rates that span few orders of magnitude let the probabilities share an exponent, and the others do not."""
     chain = phased_queue(40)
-    terms = 10 ** np.random.default_rng(0).uniform(-9, 9, (3, 19))
+    terms = 10 ** np.random.default_rng(0).uniform(-orders, orders, (3, 19))
     terms[0], terms[1:, 5], terms[1:, 6], terms[1, 7] = 1, (1e-200, 1e90), (1e90, 1e-200), np.inf
 
     def in_batches(solve):

@@ -34,6 +34,7 @@ LARGEST_TERM = 1e100
 SMALLEST_ENTRY = 1e-280  # what underflows beside this is below its last digit
 INFLOW_MARGIN = 1e-110  # a sum of probabilities times rates of up to LARGEST_TERM must stay that much further off
 LARGEST_WEIGHT = 1e280
+PLAIN_RANGE = 1e60  # within this factor of 1, straight code needs no exponent for each probability
 NO_ROUTINE = 0
 ONE = np.uint64(1)  # an unsigned index spares Numba's test for counting from the end
 
@@ -47,12 +48,14 @@ class Layout(NamedTuple):
     inflow: int  # the rates into each state from later ones
     onward: int  # the chance of each later target
     least: int  # one row: the least of all the numbers that must not underflow
-    spare: int  # one row
+    spare: int  # one row; straight code leaves in it how far it kept within PLAIN_RANGE
+    base: int  # one row: the exponent that the probabilities in `front` share
+    front: int  # straight code's probabilities that are still needed, as plain numbers
     term: int
 
     @classmethod
     def of(cls, plan: Plan) -> "Layout":
-        lengths = (plan.size, plan.size, plan.size, len(plan.inflow_state), int(plan.onward_slot[-1]), 1, 1)
+        lengths = (plan.size, plan.size, plan.size, len(plan.inflow_state), int(plan.onward_slot[-1]), 1, 1, 1, plan.size)
         return cls(*accumulate(lengths, initial=0))
 
 
@@ -79,10 +82,14 @@ def in_lanes(
         if routine == NO_ROUTINE:
             least[0] = _eliminate(plan, term, row, stay, inflow, onward, least[0])
         row[size - 1], scale[size - 1] = filled(row, 1.0), filled(row, 0.0)
-        if routine == NO_ROUTINE:
-            least[0] = _substitute(plan, stay, inflow, row, scale, least[0])
-        else:  # it does both, and keeps the rates in hand out of `row`
+        needs_exponents = routine == NO_ROUTINE
+        if routine != NO_ROUTINE:  # it does both, and keeps the rates in hand out of `row`
+            spare[0] = filled(row, 1.0)
             run_routine(routine, space)
+            for lane in range(lanes):
+                needs_exponents |= get_lane(spare, 0, lane) < 1 / PLAIN_RANGE
+        if needs_exponents:
+            least[0] = _substitute(plan, stay, inflow, row, scale, least[0])
         total = _to_one_scale(size, row, scale)
 
         filled_lanes = min(lanes, designs - group)

@@ -2,6 +2,9 @@
 
 In a regular chain most states are eliminated in one of a few patterns. Each pattern makes the same roundings in the
 same order as the kernel, so the results are the same to the last bit.
+
+The kernel gives each probability an exponent of its own. Here those in hand share one, which is set anew every few
+steps. A power of two changes no rounding. If they stray too far apart for that, the kernel finds them again.
 """
 
 from collections.abc import Iterator
@@ -10,11 +13,14 @@ from itertools import pairwise
 from operator import add
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from optq.markov.solvers.steady.elimination import Plan
-from optq.markov.solvers.steady.gth import INFLOW_MARGIN, LARGEST_WEIGHT, Layout
+from optq.markov.solvers.steady.gth import PLAIN_RANGE, Layout
 from optq.tracing.routines import Code, Routine, Step, Tape, Value
 
 MAX_PRODUCTS = 8_000  # in all patterns together; each takes about 0.3 ms to compile
+RESCALING_STEPS = 24  # so many probabilities in a row seldom span more than PLAIN_RANGE
 ITSELF = -1  # the column of a return to the state in hand, which changes nothing
 
 
@@ -37,7 +43,16 @@ class Substitution(NamedTuple):
 
     @property
     def products(self) -> int:
-        return 2 * self.sources
+        return self.sources
+
+
+class Rescaling(NamedTuple):
+    states: int
+    layout: Layout
+
+    @property
+    def products(self) -> int:
+        return 2 * self.states
 
 
 def straight_code(plan: Plan, lanes: int) -> Routine | None:
@@ -110,26 +125,48 @@ def _write_elimination(code: Code, pattern: Elimination) -> None:
 
 
 def _substitutions(plan: Plan, layout: Layout) -> Iterator[Step]:
+    """The front is the states that are known, and still flow into one that is not. Each holds a row for that long."""
     sources, first_inflow = _split(plan.inflow_start, plan.inflow_state), plan.inflow_start.tolist()
+    uses_left = np.bincount(plan.inflow_state, minlength=plan.size).tolist()
+    free_rows = list(reversed(range(layout.front, layout.front + plan.size)))
+    front = {plan.size - 1: free_rows.pop()}
+    steps_to_rescaling = 0
     for state in reversed(range(plan.size - 1)):
-        rows = [state, layout.inflow + first_inflow[state], *sources[state]]
-        yield Step(_write_substitution, Substitution(len(sources[state]), layout), rows)
+        if not steps_to_rescaling:
+            yield Step(_write_rescaling, Rescaling(len(front), layout), [*front, *front.values()])
+            steps_to_rescaling = max(RESCALING_STEPS, len(front))
+        steps_to_rescaling -= 1
+        source_rows, own_row = [front[source] for source in sources[state]], free_rows.pop()
+        rows = [state, layout.inflow + first_inflow[state], own_row, *source_rows]
+        yield Step(_write_substitution, Substitution(len(source_rows), layout), rows)
+        front[state] = own_row
+        for source in sources[state]:
+            uses_left[source] -= 1
+        free_rows += [front.pop(known) for known in (*sources[state], state) if not uses_left[known]]
+
+
+def _write_rescaling(code: Code, pattern: Rescaling) -> None:
+    """Brings the largest probability of the front to between 1 and 2."""
+    layout = pattern.layout
+    states = [code.next_row() for _ in range(pattern.states)]
+    base = reduce(Value.larger, (code.load(state, layout.scale) for state in states))
+    code.store(base, code.fixed_row(layout.base))
+    lowest = code.load(code.fixed_row(layout.spare))
+    for state in states:
+        weight = code.load(state, layout.row) * code.load(state, layout.scale).power_of_two_below(base)
+        code.store(weight, code.next_row())
+        lowest = weight.smaller(lowest)
+    code.store(lowest, code.fixed_row(layout.spare))
 
 
 def _write_substitution(code: Code, pattern: Substitution) -> None:
     layout = pattern.layout
-    state, inflow = code.next_row(), code.next_row()
-    sources = [code.next_row() for _ in range(pattern.sources)]
-    top = reduce(Value.larger, (code.load(source, layout.scale) for source in sources))
-    parts = (
-        code.load(source, layout.row) * code.load(inflow, k) * code.load(source, layout.scale).power_of_two_below(top)
-        for k, source in enumerate(sources)
-    )
-    total = reduce(add, parts)
+    state, inflow, own_row = code.next_row(), code.next_row(), code.next_row()
+    total = reduce(add, (code.load(code.next_row()) * code.load(inflow, k) for k in range(pattern.sources)))
     weight = total * code.load(state, layout.stay)
+    code.store(weight, own_row)
     code.store(weight.mantissa(), state, layout.row)
-    code.store(top + weight.exponent(), state, layout.scale)
-    least_row = code.fixed_row(layout.least)
-    headroom = code.constant(LARGEST_WEIGHT) - weight
-    lowest = (total * code.constant(INFLOW_MARGIN)).smaller(weight.smaller(headroom))
-    code.store(lowest.smaller(code.load(least_row)), least_row)
+    code.store(code.load(code.fixed_row(layout.base)) + weight.exponent(), state, layout.scale)
+    headroom = code.constant(PLAIN_RANGE) - weight
+    lowest_row = code.fixed_row(layout.spare)
+    code.store(total.smaller(weight.smaller(headroom)).smaller(code.load(lowest_row)), lowest_row)
