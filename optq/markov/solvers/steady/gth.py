@@ -55,7 +55,8 @@ class Layout(NamedTuple):
 
     @classmethod
     def of(cls, plan: Plan) -> "Layout":
-        lengths = (plan.size, plan.size, plan.size, len(plan.inflow_state), int(plan.onward_slot[-1]), 1, 1, 1, plan.size)
+        size, inflows, onward = plan.size, len(plan.inflow_state), int(plan.onward_slot[-1])
+        lengths = (size, size, size, inflows, onward, 1, 1, 1, size)
         return cls(*accumulate(lengths, initial=0))
 
 
