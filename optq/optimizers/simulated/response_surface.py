@@ -87,8 +87,12 @@ def _step(objective: SimulatedObjective, region: Region) -> Region:
     effects, noise = fit.effects_and_noise(weights)
     is_worse = not found.is_feasible or (fit.levels(found) - fit.levels(best)) @ weights > WORSE * noise
     if is_worse and found.score > best.score:
-        return Region(best, radii * SHRINK, best is region.centre, alternatives)
+        return Region(best, radii * SHRINK, best is region.centre and best.is_feasible, alternatives)
     is_held, is_clear = box.holds_back(place), effects > CLEAR * noise
+    if not found.is_feasible:  # it is still on its way to the constraints
+        return Region(
+            found, np.minimum(radii * np.where(is_held, GROW, 1), 2 * WIDEST), not is_held.any(), alternatives
+        )
     factors = np.where(is_clear, np.where(is_held, GROW, SHRINK), 1.0)
     return Region(found, np.minimum(radii * factors, 2 * WIDEST), not (is_held & is_clear).any(), alternatives)
 
@@ -104,7 +108,7 @@ def _proposal(
         if found.is_feasible or not found.has_numbers or (fit(place)[1:] + aim > 1e-6 * fit.sizes[1:]).any():
             break
         missed = (found.excess + found.margins)[~objective.equalities]
-        by_chance = np.where(fit.margins > 0, WORSE * fit.noise[1:], 0)
+        by_chance = np.minimum(WORSE * fit.noise[1:], found.margins[~objective.equalities])
         if (missed <= by_chance).all() and (found.excess[objective.equalities] <= 0).all():
             return found._replace(score=found.cost), place, aim  # the fit knows better than one simulation
         aim = aim + OVERSHOOT * np.maximum(missed, 0)
