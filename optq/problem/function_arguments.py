@@ -83,6 +83,8 @@ def _read_integers(integer: Any, size: int) -> np.ndarray:
     given = np.atleast_1d(() if integer is None else sorted(integer) if isinstance(integer, set) else integer)
     if given.dtype == bool and (given.shape == (size,) or np.ndim(integer) == 0):
         return np.broadcast_to(given, size)
+    if size == 2 and given.tolist() == [1, 0]:  # SciPy's milp would make only the first an integer
+        raise InputError("is [1, 0], which may mean both variables or only the first. Give True or False for each.")
     are_positions = given.ndim == 1 and given.dtype.kind in "iu" and len(set(given)) == len(given)
     if given.size and not (are_positions and given.min() >= 0 and given.max() < size):
         raise InputError(

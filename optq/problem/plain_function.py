@@ -13,6 +13,7 @@ from optq.errors import AccuracyError, InputError, UnstableError, shown, user_co
 from optq.model import Model
 from optq.tracing.symbol import Symbol
 
+ROUNDING = 1e-15  # as a share of a bound; a few units in its last place
 FOR_POPULATIONS = "If it takes a whole population (n, d), as in pyswarms, pass vectorized=True."
 
 
@@ -82,6 +83,13 @@ class Limit(NamedTuple):
     bound: float
     equal: bool
 
+    def miss(self, numbers: np.ndarray) -> np.ndarray:
+        """By how much each number passes the bound. One that only rounding puts beyond it, as 0.1 · 3, meets it."""
+        miss = self.sign * (numbers - self.bound)
+        if self.equal or not self.bound:
+            return miss
+        return np.where(miss < ROUNDING * abs(self.bound), np.minimum(miss, 0.0), miss)
+
 
 class PlainFunction(NamedTuple):
     cost: ArrayFunction
@@ -92,7 +100,7 @@ class PlainFunction(NamedTuple):
         """A row of costs, and then one for each limit."""
         cost = self.cost(designs)[:, 0]
         found = [function(designs) for function in self.functions]
-        misses = [limit.sign * (found[limit.function][:, limit.position] - limit.bound) for limit in self.limits]
+        misses = [limit.miss(found[limit.function][:, limit.position]) for limit in self.limits]
         return np.array([cost, *misses])
 
     def levels_or_failures(self, designs: np.ndarray) -> tuple[np.ndarray, dict[int, Exception]]:

@@ -77,6 +77,24 @@ def test_integers_and_further_arguments(integer):
     assert best.variables == {"x": [pytest.approx(1.2), 1]}
 
 
+def test_integers_that_may_be_a_mask_are_not_guessed():
+    with pytest.raises(InputError, match="both variables or only the first"):
+        Problem.from_function(bowl, [(0, 5)] * 2, integer=[1, 0])
+
+
+@pytest.mark.parametrize(
+    ("limit", "most"),
+    [
+        (optimize.LinearConstraint([[0.1]], ub=0.3), 3),
+        (optimize.NonlinearConstraint(lambda x: -0.1 * x[0], -0.7, 0), 7),
+        (optimize.LinearConstraint([[0.1]], ub=0.3 - 1e-13), 2),
+    ],
+)
+def test_a_limit_that_is_met_exactly_holds(limit, most):
+    best = optq.minimize(lambda x: -x[0], bounds=[(0, 9)], integer=True, constraints=limit)
+    assert best.variables == {"x": [most]} and min(best.constraints.values()) >= 0
+
+
 @pytest.mark.parametrize("vectorized", [False, True])
 def test_it_is_called_once_for_each_evaluation_and_may_change_its_argument(vectorized):
     seen = []
