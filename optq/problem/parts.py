@@ -42,7 +42,8 @@ def with_part(whole: Any, path: list[str], value: Any) -> Any:
         if isinstance(whole, Mapping):
             is_time = "dist" in whole and "records" not in whole
             kept = Time.making_room_for(step, whole) if is_time else dict(whole)
-            return kept | {step: with_part(whole.get(step), rest, value)}
+            part = whole.get(step, {})  # a new table, such as `where.Day`, starts empty
+            return kept | {step: with_part(part, rest, value)}
         if not _is_item(whole, step):
             raise InputError(f"is no part of {shown(whole)}. A list's items count from 1.")
         items = list(whole)

@@ -15,6 +15,7 @@ from optq.records.column import SKIP_HINT, Column, Setting, cleaned, folded
 from optq.records.dates import SECONDS_IN_A_DAY, holds_dates
 from optq.records.numbers import SECONDS, Amounts
 from optq.records.reader import Reader, are_times_of_day, require_by_until
+from optq.records.selection import selected
 from optq.records.status import read_status
 from optq.table import cell
 
@@ -155,12 +156,14 @@ def _point_out_spared_assets(reader: Reader, kept: int) -> None:
     """An asset that has only other work has lasted all along. A condition that picks whole assets spares none."""
     tags = reader.sheet.columns[reader.query.asset or ""]
     everyone = set(tags.cells)
-    spared = len(set(map(_tag, everyone)) - {""}) - kept
-    cuts_histories = any(
-        len(set(zip(tags.cells, reader.sheet.columns[condition.column].cells))) > len(everyone)
+    of_whole_assets = [
+        condition
         for condition in reader.query.where
-    )
-    if spared > 0 and cuts_histories:
+        if len(set(zip(tags.cells, reader.sheet.columns[condition.column].cells))) == len(everyone)
+    ]
+    picked = tags.rows(selected(reader.sheet, of_whole_assets, reader.query, reader.numbers, []))
+    spared = len(set(map(_tag, set(picked.cells))) - {""}) - kept
+    if spared > 0:
         reader.doubts.append(
             f"`where` leaves no row for {spared:,} of the assets in '{tags.name}', so they do not count. If they ran "
             "without a failure, give each a `running` row at its end, or the lives look too short."

@@ -36,7 +36,7 @@ class Reader:
         self.unit: str | None = None
         self.other_unit: str | None = None
         if query.where:
-            self.keep(selected(self.sheet, query, self.numbers, self.notes))
+            self.keep(selected(self.sheet, query.where, query, self.numbers, self.notes))
         self._leave_out_missing()
 
     @property

@@ -163,7 +163,10 @@ def _spans(reader: Reader) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     last_seen[ended] = finish
     if until:
         require_by_until(starts, start.values, until[0].values)
-        require_by_until(ends, finish, until[0].values)
+        ends.require(  # leaving out such rows would drop the longest jobs
+            finish <= until[0].values,
+            "which is after `until`. Give a later one, with its time of day; or empty the cell, as the job was open.",
+        )
         last_seen[~ended] = until[0].values
     time = reader.in_unit(start._replace(values=last_seen - start.values))
     if not ended.all():

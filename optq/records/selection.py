@@ -1,6 +1,7 @@
 """Which rows `where` keeps."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -12,16 +13,18 @@ from optq.records.query import Condition, Query, Values
 from optq.records.sheet import Sheet
 
 
-def selected(sheet: Sheet, query: Query, numbers: NumberReader, notes: list[str]) -> np.ndarray:
+def selected(
+    sheet: Sheet, where: Sequence[Condition], query: Query, numbers: NumberReader, notes: list[str]
+) -> np.ndarray:
     """True for each row that meets all conditions."""
     kept = np.ones(len(sheet.lines), bool)
-    for condition in query.where:
+    for condition in where:
         column = sheet.columns[condition.column]
         if condition.values:
             kept &= _among(column, condition.values, "Left out, since", notes)
         if condition.excluded:
             kept &= ~_among(column, condition.excluded, "Kept, though", notes)
-    for condition in query.where:  # ranges come last, so that only the rows still kept need a date or a number
+    for condition in where:  # ranges come last, so that only the rows still kept need a date or a number
         if condition.low is None and condition.high is None:
             continue
         whole = sheet.columns[condition.column]

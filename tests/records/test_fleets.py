@@ -123,6 +123,25 @@ def test_what_would_change_the_fit_is_a_warning(rows, keys, said):
     assert re.search(said, " ".join(read(rows, **keys).doubts))
 
 
+@pytest.mark.parametrize(("assets", "spared"), [(["A"], []), (["A", "C"], ["1"])])
+def test_assets_that_were_not_picked_are_not_missed(assets, spared):
+    sample = read(FLEET, events="day", asset="m", since=0, where={"what": "leak", "m": assets})
+    assert re.findall(r"no row for (\d+) of the assets", " ".join(sample.doubts)) == spared
+
+
+def test_a_job_that_ended_after_until_is_to_be_kept_as_open():
+    with pytest.raises(optq.InputError, match="empty the cell, as the job was open"):
+        read("a,b / 1,2 / 3,9", **SPAN, until=5)
+
+
+def test_a_range_can_be_set_on_a_new_column(tmp_path):
+    (tmp_path / "log.csv").write_text("t,year\n100,2019\n2,2020\n4,2021\n9,2022\n50,2023\n")
+    life = optq.fit(tmp_path / "log.csv", time="t", dist="exponential")
+    problem = optq.Problem("age_replacement", {"age": (1, 9)}, "failure_frequency", parameters={"life": life})
+    recent = problem.updated({"life.where.year.min": 2020, "life.where.year.max": 2022})
+    assert recent.solve({"age": 1}).cost == pytest.approx(1 / 5)
+
+
 @pytest.mark.parametrize(
     "rows",
     [
