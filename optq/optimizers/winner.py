@@ -9,6 +9,7 @@ import numpy as np
 
 from optq.errors import OptqError, notice
 from optq.optimizers.objective import UNSTABLE, VIOLATED
+from optq.problem.assessment import STRICT_MARGIN
 from optq.problem.posed import read_values
 from optq.problem.problem import Problem
 from optq.problem.solved import solved
@@ -61,10 +62,14 @@ def _violations(problem: Problem, slack: Mapping[str, float], score: float) -> s
     if score < VIOLATED:
         return ""
     texts = problem.definition.sections["constraints"]
-    missed = [f"'{name}' ({texts[name]}) by {-room:.3g}" for name, room in slack.items() if room < 0]
+    missed = [f"'{name}' ({texts[name]}) {_by_how_much(room)}" for name, room in slack.items() if room < 0]
     if not missed and not problem.definition.is_plain:  # it was judged with its rounding error counted against it
         return f"There, rounding leaves it open whether the constraints hold. {cautions.REWRITE}"
     return f"It violates {' and '.join(missed) or 'a constraint'}. Relax that, or widen the bounds."
+
+
+def _by_how_much(slack: float) -> str:
+    return "by a tie, which a strict inequality does not allow" if slack == -STRICT_MARGIN else f"by {-slack:.3g}"
 
 
 def as_searched(design: Design, cost: float, optimum: float | None) -> tuple[Design, list[str]]:

@@ -177,7 +177,7 @@ class Fit(Presented):
         gaps = {family: self._log_likelihood(self.family) - self._log_likelihood(family) for family in others}
         rivals = [title_of(family) for family, gap in gaps.items() if abs(gap) < CLOSE_RIVAL]
         said = f"The {name} is the likeliest family, and clearly likelier than the exponential."
-        if any(gap < 0 for gap in gaps.values()):
+        if any(gap < 0 for family, gap in gaps.items() if family != "hyperexponential"):
             said = f"The {name} is the likeliest family whose spread is within the range of optq's times."
         if rivals:
             said += (

@@ -132,6 +132,31 @@ def test_a_rare_event_is_called_so_and_is_never_0():
         queue(0.5, FIXED, is_up=lambda n: n < 60).solve(measures=["mttf"], method="simulation")
 
 
+def cautions_on(system, name):
+    with pytest.warns(optq.Notice) as caught:
+        system.solve(measures=[name], method="simulation")
+    return " ".join(str(each.message) for each in caught)
+
+
+def test_only_a_chance_that_never_varied_was_1_throughout():
+    flip = model(0, lambda s: [(1 - s, 1.0)], lambda s: {"always": True, "half": s == 0, "two": 2})
+    assert "'always' was 1 throughout" in cautions_on(flip, "always")
+    assert "throughout" not in cautions_on(flip, "half") + cautions_on(flip, "two")
+
+
+def test_only_a_measure_that_has_not_settled_is_drifting():
+    """A part wears out at about the length of a path, while a switch flips quickly."""
+
+    def transitions(state):
+        switch, worn = state
+        yield (1 - switch, worn), 1.0
+        yield (switch, 1 - worn), 1e-9 if worn else 2e-5
+
+    system = model((0, 0), transitions, lambda s: {"on": s[0], "worn": s[1]})
+    assert "'worn' was still drifting" in cautions_on(system, "worn")
+    assert "drifting" not in cautions_on(system, "on")
+
+
 def test_a_transition_that_never_happened_is_told_of():
     def transitions(state):
         yield (1 - state, 1.0) if state < 2 else (0, 1e-12)

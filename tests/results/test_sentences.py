@@ -20,6 +20,7 @@ SENTENCES = {
     },
     "optq/results/inputs.py": {"Left at the model's defaults": "test_the_defaults_that_are_named_were_not_set"},
     "optq/optimizers/minimize.py": {"No feasible design was found": "test_nothing_feasible_shows_the_nearest_design"},
+    "optq/optimizers/winner.py": {"by a tie": "test_a_strict_limit_that_is_only_reached_is_called_a_tie"},
     "optq/results/cautions.py": {
         "is on its": "test_bounds_and_constraints_bind_with_their_true_prices",
         "A wider range may hold": "test_bounds_and_constraints_bind_with_their_true_prices",
@@ -69,7 +70,26 @@ SENTENCES = {
         "Solved exactly": "test_a_mean_and_a_shape_are_traced",
         "all but 0": "test_a_measure_that_is_all_but_0_states_its_absolute_error",
     },
-    "optq/results/explanation.py": {"not by ": "test_explain_prints_the_route_and_why_others_did_not_apply"},
+    "optq/results/explanation.py": {
+        "not by ": "test_explain_prints_the_route_and_why_others_did_not_apply",
+        "estimated, with the errors": "test_the_errors_of_a_plan_hold",
+    },
+    "optq/analysis/explain.py": {
+        "and must be below 1": "test_the_load_of_a_plan",
+        "Stability: not known": "test_a_plan_admits_that_stability_is_not_known",
+    },
+    "optq/markov/solvers/simulation/route.py": {
+        "is too rare to see in this simulation": "test_a_rare_event_is_called_so_and_is_never_0",
+        "Failure is too rare to see": "test_a_rare_event_is_called_so_and_is_never_0",
+        "hardly ever happened": "test_a_transition_that_never_happened_is_told_of",
+        "grew steadily": "test_an_overload_is_seen_by_its_growth",
+        "was 1 throughout": "test_only_a_chance_that_never_varied_was_1_throughout",
+        "was still drifting": "test_only_a_measure_that_has_not_settled_is_drifting",
+    },
+    "optq/markov/waits/line.py": {"picks one at random": "test_a_guess_at_who_leaves_is_told"},
+    "optq/replications.py": {
+        "replications, so it is too rare": "test_what_a_replication_never_shows_is_called_too_rare"
+    },
     "optq/results/sensitivity.py": {
         "An elasticity is the change": "test_elasticities_and_ranges",
         "A constraint binds": "test_notes_on_elasticities_appear_only_where_they_hold",
@@ -156,6 +176,9 @@ SENTENCES = {
     "optq/results/fit.py": {
         "time with a mean of": "test_the_headline_of_a_fit",
         "% interval": "test_an_interval_is_where_the_profile_likelihood_falls_far_enough",
+        "of which entered late": "test_late_entries_are_counted_in_units",
+        "to lie between two ages": "test_failures_between_inspections_are_counted_in_units",
+        "whose spread is within the range": "test_a_likelier_family_that_is_too_wide_is_admitted",
         "Columns that are not used": "test_the_headline_of_a_fit",
         "is the likeliest family, and": "test_why_a_family_is_chosen",
         "no other family is clearly likelier": "test_why_a_family_is_chosen",

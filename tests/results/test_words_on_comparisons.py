@@ -136,6 +136,31 @@ def test_the_headline_of_a_verification(verdicts, expected):
     assert ("very rare and long event" in str(found.notes())) == (False in verdicts)
 
 
+def test_late_entries_are_counted_in_units():
+    rows = {"age": [2, 4, 6], "from": [0, 1, 3], "n": [5, 3, 4]}
+    assert "7 of which entered late" in optq.fit(rows, time="age", entry="from", count="n").headline()
+    assert "entered late" not in optq.fit(rows, time="age", count="n").headline()
+
+
+def test_failures_between_inspections_are_counted_in_units():
+    """The rows failed before the first look, between two, and at a known age; the last is still running."""
+    rows = {"a": [None, 10, 15, 30], "b": [10, 20, 15, None], "n": [5, 9, 2, 20]}
+    fit = optq.fit(rows, after="a", before="b", count="n")
+    assert "from 16 failures among 36 units" in fit.headline()
+    assert "Of the failures, 14 are known only to lie between two ages." in fit.notes()
+    assert "between two ages" not in str(optq.fit({"a": [1, 2, 4], "b": [1, 2, 4]}, after="a", before="b").notes())
+
+
+@pytest.mark.parametrize(("sigma", "is_too_wide"), [(0.8, False), (4, True)])
+def test_a_likelier_family_that_is_too_wide_is_admitted(sigma, is_too_wide):
+    """Lognormal lives, of which the longer half is still running."""
+    lives = quantiles(stats.lognorm(sigma))
+    fit = optq.fit({"age": np.minimum(lives, 1), "failed": (lives < 1) * 1}, time="age", status="failed")
+    assert max(fit.fits, key=lambda family: fit.fits[family]["log_likelihood"]) == "lognormal"
+    assert (fit.family != "lognormal") == is_too_wide
+    assert ("whose spread is within the range" in fit.why()) == is_too_wide
+
+
 def test_a_mix_of_short_and_long_times():
     fit = optq.fit(np.append(quantiles(stats.expon(scale=0.05)), quantiles(stats.expon(scale=20))))
     assert "a mix of short and long ones" in fit.why() and fit.chosen["dist"] == "hyperexponential"

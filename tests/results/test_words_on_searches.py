@@ -255,3 +255,10 @@ def test_a_fitted_time_among_choices_is_said_to_be_held():
     )
     found = optq.uncertainty(problem, inputs={"u": (4, 6)}, draws=20)
     assert list(found.inputs) == ["u"] and "held at their estimates, and not drawn: life" in found.warnings()[-1]
+
+
+@pytest.mark.parametrize(("limit", "said"), [(0.25, "by a tie, which a strict"), (0.2, "by 0.05")])
+def test_a_strict_limit_that_is_only_reached_is_called_a_tie(limit, said):
+    problem = optq.Problem(lambda n: {"wait": 1 / n}, {"n": {"choices": [2, 4]}}, "n", f"wait < {limit}")
+    with pytest.raises(optq.InfeasibleError, match=said):
+        optq.minimize(problem)
