@@ -13,9 +13,10 @@ from optq.markov.protocols import Answers, Question, Solver
 from optq.markov.reductions.clocks.exponential import WithExponentialTimes
 from optq.markov.reductions.clocks.survey import PATIENT, QUICK
 from optq.markov.reductions.unbounded.counts import survey
+from optq.markov.reductions.unbounded.drift import closed_classes
 from optq.markov.reductions.unbounded.reader import Reader
 from optq.markov.solvers.simulation.route import Simulation
-from optq.markov.states.explore import TooManyStates
+from optq.markov.states.explore import TooManyStates, explore
 from optq.markov.states.rewards import Rewards
 from optq.markov.waits.distribution import NoDistribution
 from optq.markov.waits.lumping import TooManyTagged
@@ -82,14 +83,29 @@ class WithSimulation:
     def _near_the_start(self) -> tuple[Rewards, bool]:
         """The rewards of the first states, and whether those are all."""
         exponential = WithExponentialTimes(self._process)
-        room = SURVEYED if self._sampling.effort is None else NEAR_THE_START
-        states = exponential.timetable.survey(room)
-        return Rewards(exponential, states), len(states) < room
+        states = exponential.timetable.survey(self._room)
+        return Rewards(exponential, states), len(states) < self._room
+
+    @cached_property
+    def _has_several_classes(self) -> bool:
+        """Whether a path may stay for good in one of several closed classes, unless each is an absorbing state."""
+        exponential = WithExponentialTimes(self._process)
+        try:
+            chain = explore(exponential.transitions, [state for state, _ in self._process.starts], self._room).chain
+        except TooManyStates:
+            return False
+        closed = closed_classes(chain)
+        return len(closed) > 1 and any(state in chain.source for state in closed)
+
+    @property
+    def _room(self) -> int:
+        return SURVEYED if self._sampling.effort is None else NEAR_THE_START
 
     @cached_property
     def _simulation(self) -> Simulation:
         knows_all_states = not self._process.unbounded if self._numerical else self._near_the_start[1]
-        return Simulation(self._process, self._sampling, lambda: self.rewards, knows_all_states)
+        has_several_classes = knows_all_states and self._has_several_classes
+        return Simulation(self._process, self._sampling, lambda: self.rewards, knows_all_states, has_several_classes)
 
     def _answer(self, numerical: Answers | None, question: Question, key: Any) -> Answer:
         passed_over: tuple[Obstacle, ...] = (Obstacle(NUMERICAL, self._obstacle),)

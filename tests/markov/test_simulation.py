@@ -207,3 +207,25 @@ def test_verify_names_a_measure_of_the_cost_that_it_could_not_judge():
     found = optq.verify(problem, effort=0.01)
     assert list(found.measures)[:2] == ["long", "at(empty, 2)"] and found.measures["at(empty, 2)"]["agrees"]
     assert found.headline().startswith("The study rests on long, which could not be judged.")
+
+
+def test_a_closed_class_that_every_path_misses_is_within_the_interval():
+    moves = {"start": [("a", 1), ("b", 99)], "a": [("A", 1)], "A": [("a", 1)], "b": [("B", 1)], "B": [("b", 1)]}
+    forked = model("start", moves.get, lambda state: {"x": 100 * (state in ("a", "A")) + (state == "b")})
+    with pytest.warns(optq.Notice, match="several closed classes"):
+        low, high = forked.solve(method="simulation", precision=0.05, seed=3).intervals["x"]
+    assert low < 0.01 * 100 + 0.99 * 0.5 < high
+
+
+def test_an_infinite_mttf_is_not_given_as_a_finite_one():
+    moves = {0: [(1, 1), (2, 300)], 1: [(3, 1)], 3: [(1, 1)], 2: [(0, 1)]}
+    may_escape = model(0, moves.get, lambda state: {}, is_up=lambda state: state != 2)
+    assert may_escape.solve()["mttf"] == math.inf
+    with pytest.raises(optq.AccuracyError, match="may be infinite"):
+        may_escape.solve(measures=["mttf"], method="simulation", precision=0.05)
+
+
+def test_an_overloaded_queue_without_a_level_gets_no_mean():
+    overloaded = model(0, lambda n: [(n + 1, 1.05), (n - 1, Clock("s", FIXED, copies=min(n, 1)))], lambda n: {"n": n})
+    with pytest.raises(optq.AccuracyError, match="'n' grew steadily"):
+        overloaded.solve(measures=["n"], method="simulation", precision=0.05)

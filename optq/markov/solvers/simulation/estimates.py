@@ -28,6 +28,7 @@ SETTLED_LEVEL = 0.1  # the relative half-width of the mean level; at a load of 1
 FEW_RINGS = 10
 OFTEN = 0.1  # a stream that runs for this share of the time should be seen to ring
 EPISODE = 10  # an event that was never seen is taken to last at most so many of the longest mean times
+UNFINISHED = 0.75  # with exponential lives and as many failures as paths, this share of the events is 0.63
 RULE_OF_THREE = 3  # what did not happen in n trials has a chance below 3/n, with 95% confidence
 
 
@@ -106,10 +107,14 @@ class Estimates:
         t = rise.mean() / (rise.std(ddof=1) / math.sqrt(len(rise)) + 1e-12 * abs(late.mean()))
         return Trend(early.mean(), late.mean(), float(np.nan_to_num(t)))
 
+    def is_growing(self, key: Any = LEVEL) -> bool:
+        early, late, t = self.trend(key)
+        return t > CLEAR_TREND and late > GROWTH * abs(early)
+
     @property
-    def is_growing(self) -> bool:
-        early, late, t = self.trend(LEVEL)
-        return t > CLEAR_TREND and late > GROWTH * early
+    def is_stuck_up(self) -> bool:
+        """Whether the paths have spent most of their events in replications that have still not failed."""
+        return (self.last.events - self.last.started_at).sum() > UNFINISHED * self.events
 
     @property
     def has_settled(self) -> bool:

@@ -13,7 +13,7 @@ from optq.errors import AccuracyError, UnstableError
 from optq.markov.process.base import Process
 from optq.markov.process.clock import frequency_of
 from optq.markov.protocols import DISTRIBUTION, MTTF, Answers, InSlot, Question, is_about_failure
-from optq.markov.solvers.simulation.estimates import TREND, Estimates
+from optq.markov.solvers.simulation.estimates import RULE_OF_THREE, TREND, Estimates
 from optq.markov.solvers.simulation.paths import PATHS, SamplePaths, Snapshot
 from optq.markov.solvers.simulation.tables import LEVEL
 from optq.markov.solvers.simulation.waits import Quantile, WaitInSlot
@@ -44,8 +44,14 @@ class Simulation:
     is_decisive = True
 
     def __init__(
-        self, process: Process, sampling: Sampling, rewards: Callable[[], Rewards], knows_all_states: bool = False
+        self,
+        process: Process,
+        sampling: Sampling,
+        rewards: Callable[[], Rewards],
+        knows_all_states: bool = False,
+        has_several_classes: bool = False,
     ) -> None:
+        self.has_several_classes = has_several_classes
         self.process, self.sampling, self.rewards, self.knows_all_states = process, sampling, rewards, knows_all_states
         self._run = cache(partial(Run, self))
 
@@ -156,10 +162,12 @@ class Run:
     def _answer(self, estimates: Estimates, key: Any) -> Answer:
         simulation = self._simulation
         if self._question.needs_stability(key) and simulation.process.unbounded:
-            if estimates.is_growing:
+            if estimates.is_growing():
                 return Answer.failed(_grows(estimates))
             if self._sampling.effort is None and not estimates.has_settled:
                 return Answer.failed(_unsettled(estimates))
+        elif not simulation.knows_all_states and self._sampling.effort is None and estimates.is_growing(key):
+            return Answer.failed(_grows_without_level(estimates, key))
         if simulation.knows_all_states and self._seems_never_earned(key, estimates):
             return Answer(0.0, steps=("no state earns it",))
         if key == MTTF and self._is_about_failure(key):
@@ -167,6 +175,8 @@ class Run:
                 return Answer(np.inf, steps=("it can stay up for ever",))
             if estimates.last.ended.sum() < FEW_FAILURES:
                 return Answer.failed(_few_failures(estimates))
+            if estimates.is_stuck_up:
+                return Answer.failed(_ceased_to_fail(estimates))
         return self._of_wait(estimates, key) if isinstance(key, Wait) else self._with_interval(estimates, key)
 
     def _of_wait(self, estimates: Estimates, wait: Wait) -> Answer:
@@ -195,7 +205,7 @@ class Run:
         ratio, trend = estimates.ratio(key), estimates.trend(key)
         value, error, cautions = ratio.value, half_width(ratio.jackknife), []
         jackknife: np.ndarray | None = ratio.jackknife
-        name = f"'{key}'" if isinstance(key, str | Wait) else "A measure"
+        name = _named(key)
         if not math.isfinite(value + error):
             return Answer.failed(AccuracyError(f"The simulation saw too few replications end for {name}."))
         if abs(trend.t) > TREND:
@@ -207,8 +217,18 @@ class Run:
                 "intervals leave out what follows it."
             )
         never_varied = error <= ROUNDING * max(abs(value), isinstance(key, Combination))
-        is_one_sided = (ratio.top >= 0).all() and error > ROUGH * value
-        if never_varied and abs(value) > ROUNDING:
+        is_one_sided = (ratio.top >= 0).all() and error > ROUGH * value and abs(trend.t) <= TREND
+        if self._simulation.has_several_classes and self._question.needs_stability(key):
+            # Each path is one draw of a class, and all of them may have missed one.
+            draws = int(ratio.bottom.sum())
+            missed = RULE_OF_THREE / draws * self._range_of(key)
+            if missed > error:
+                error, jackknife = missed, None
+            cautions.append(
+                f"The process stays for good in one of several closed classes, and the simulation drew only {draws} "
+                "of them, so its intervals are wide. Ask for a late time, or start in one class."
+            )
+        elif never_varied and abs(value) > ROUNDING:
             unseen = estimates.unseen_share * abs(value)
             is_certain = abs(value - 1) <= ROUNDING  # a chance, which cannot be more
             value, error, jackknife = (1 - unseen / 2, unseen / 2, None) if is_certain else (value, unseen, None)
@@ -221,6 +241,14 @@ class Run:
             cautions.append(f"{name} is too rare to see in this simulation. It is likely below {highest:.1g}.")
         return self._simulated(estimates, value, error, jackknife, cautions)
 
+    def _range_of(self, key: Any) -> float:
+        """From the least that a state earns to the most."""
+        if isinstance(key, InSlot):
+            return self._range_of(key.key)
+        if isinstance(key, Wait):
+            return 1.0
+        return float(np.ptp(sum(term * vector for term, vector in self._simulation.rewards()[key])))
+
     def _simulated(
         self, estimates: Estimates, value: float, error: float, jackknife: np.ndarray | None, cautions: list[str]
     ) -> Answer:
@@ -228,6 +256,10 @@ class Run:
         return Answer(
             value, error, Kind.SIMULATED, (step,), method=METHOD, jackknife=jackknife, cautions=tuple(cautions)
         )
+
+
+def _named(key: Any) -> str:
+    return f"'{key}'" if isinstance(key, str | Wait) else "A measure"
 
 
 def _drifting(name: str) -> str:
@@ -243,10 +275,25 @@ def _grows(estimates: Estimates) -> UnstableError:
     )
 
 
+def _grows_without_level(estimates: Estimates, key: Any) -> AccuracyError:
+    early, late, _ = estimates.trend(key)
+    return AccuracyError(
+        f"{_named(key)} grew steadily in a simulation, from a mean of {early:.3g} to one of {late:.3g}, so there may "
+        "be no steady state. If a queue is unbounded, define level(self, state), so that its stability is tested."
+    )
+
+
 def _unsettled(estimates: Estimates) -> AccuracyError:
     return AccuracyError(
         f"The queues had not settled after a simulation of {estimates.events:,} events: the design is unstable, or "
         "very nearly so. Raise a service rate, lower the demand, or ask for a finer precision, which simulates longer."
+    )
+
+
+def _ceased_to_fail(estimates: Estimates) -> AccuracyError:
+    return AccuracyError(
+        f"In a simulation of {estimates.events:,} events, some replications failed early and the others never did, so "
+        "the mttf may be infinite. Ask for the reliability at a time."
     )
 
 
