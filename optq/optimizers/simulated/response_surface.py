@@ -89,6 +89,9 @@ def _step(objective: SimulatedObjective, region: Region) -> Region:
     if is_worse and found.score > best.score:
         return Region(best, radii * SHRINK, best is region.centre and best.is_feasible, alternatives)
     is_held, is_clear = box.holds_back(place), effects > CLEAR * noise
+    for row in 1 + np.flatnonzero((weights[1:] > 0) & (fit.margins > 0)):  # a simulated limit is seldom a quadratic
+        own_effects, own_noise = fit.effects_and_noise(np.eye(len(weights))[row])
+        is_clear |= own_effects > CLEAR * own_noise
     if not found.is_feasible:  # it is still on its way to the constraints
         return Region(
             found, np.minimum(radii * np.where(is_held, GROW, 1), 2 * WIDEST), not is_held.any(), alternatives

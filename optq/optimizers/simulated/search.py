@@ -135,7 +135,7 @@ def _estimated(problem: Problem, values: dict[str, Any], objective: SimulatedObj
     own = dataclasses.replace(definition.sampling, seed=objective.fresh_seed())
     # A simulation of a fixed length does not show whether the queues settle.
     assess(Scope(definition, values, sampling=dataclasses.replace(own, precision=max(own.precision, ROUGH))))
-    is_near_a_limit = any(trial.is_near_a_limit for trial in objective.leaders()[:FINALISTS])
+    is_near_a_limit = any(trial.is_near_a_limit for trial in objective.leaders())
     effort = max(effort_for(own, LEAST_EFFORT), objective.effort * (FOR_CONSTRAINTS if is_near_a_limit else 1))
     while True:
         sampling = dataclasses.replace(own, effort=max(effort, 1))
