@@ -88,7 +88,7 @@ def _rostering(demand: np.ndarray, most: int, service: str, patience: float) -> 
     )
 
 
-def _are_feasible(problem: optq.Problem, rosters: np.ndarray) -> np.ndarray:
+def _are_feasible(problem: optq.Problem, rosters: np.ndarray) -> Any:
     return (problem.evaluator.evaluate(rosters.astype(float)).excess <= 0).all(axis=0)
 
 
@@ -120,6 +120,7 @@ def scheduled_study() -> Iterator[Table]:
     with tempfile.TemporaryDirectory() as folder:
         study.run(folder)
         seconds, best = time.perf_counter() - began, optq.load_results(folder).best
+    assert best
     today, checked = best.by_slot_today, optq.verify(study.problem, best.variables, effort=0.1)
     yield Table(
         "The study half_hourly_agents",

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -54,7 +54,7 @@ class MarkovModel(Model):
     """
 
     _in_steps: ClassVar[bool] = False  # private, so that it cannot be the name of a user's parameter
-    _cycle = None  # the slots of a model that follows a schedule
+    _cycle = cast(Any, None)  # the slots of a model that follows a schedule
 
     def start(self) -> Hashable | Mapping[Any, float]:
         """The state at time 0, or a dict of states and their chances. A state is any hashable value."""

@@ -103,7 +103,7 @@ def against_today(problem: Problem, best: Design) -> dict[str, Any] | None:
     cost, saving = (today.cost, today.cost - best.cost) if math.isfinite(today.cost) else (None, None)
     found = {"variables": today.variables, "cost": cost, "feasible": today.feasible, "saving": saving}
     if today.by_slot:
-        found["by_slot"] = today.by_slot
+        found["by_slot"] = dict(today.by_slot)
     if "cost" in today.intervals:
         width = today.intervals["cost"][1] - today.cost
         found["half_widths"] = {"today": width, "saving": width}

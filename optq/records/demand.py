@@ -64,7 +64,8 @@ def profile(name: str, file: RecordsFile, keys: dict[str, Any]) -> tuple[dict[st
 
     begin = first // SECONDS_IN_A_DAY * SECONDS_IN_A_DAY if since is None else since
     end = (last // SECONDS_IN_A_DAY + 1) * SECONDS_IN_A_DAY if until is None else until
-    usual, notes = np.nan_to_num(rates(watched(begin, end)))[slot], []
+    usual = np.nan_to_num(rates(watched(begin, end)))[slot]
+    notes: list[str] = []
     clock, open_days = moments % SECONDS_IN_A_DAY, len(np.unique(moments // SECONDS_IN_A_DAY))
     if since is None and (clock < first - begin).sum() / open_days > TELLING:
         begin, notes = first, [*notes, "The log starts within its first day, which counts only from then."]

@@ -97,7 +97,8 @@ class SlotBySlot:
     def _phased(self, process: Process) -> SlotProcess:
         timetable = Timetable(process)
         timetable.times.update(self._times)  # a slot without servers has none of their clocks
-        return Joined(Phased(timetable, {name: time.phases() for name, time in sorted(self._times.items())}))
+        phases = {name: found for name, time in sorted(self._times.items()) if (found := time.phases())}
+        return Joined(Phased(timetable, phases))
 
 
 class _OfRates(WithExponentialTimes):

@@ -41,7 +41,7 @@ def long_run(steps: Sequence[Step], size: int, count: int) -> tuple[np.ndarray, 
             now, means[number][:, designs] = step.carry(now, designs)
             now = _rounded(now)
     limit = _by_squaring if size <= DENSE_STATES else _by_gmres
-    now = np.column_stack([limit(steps, column, design) for column, design in zip(now.T, designs)])
+    now = np.column_stack([limit(steps, column, design) for column, design in zip(now.T, designs.tolist())])
     for number, step in enumerate(steps):
         entered[number][:, designs] = now
         now, means[number][:, designs] = step.carry(now, designs)
@@ -105,7 +105,7 @@ def _after_cycles(steps: Sequence[Step], size: int, cycles: np.ndarray) -> tuple
         raise AccuracyError(
             f"This chain of {size:,} states has not settled after {MOST_PLAIN_CYCLES:,} cycles. Ask for less time."
         )
-    for design in np.flatnonzero(left):
+    for design in np.flatnonzero(left).tolist():
         power, powers_before = _cycle_matrix(steps, size, design), np.eye(size)
         for digit in reversed(f"{int(left[design]):b}"):
             if digit == "1":
