@@ -267,7 +267,20 @@ class Network(MarkovModel):
             or (self.jobs and one.servers >= self.jobs and one.service.dist != "map")
             for one in self.stations
         ]
-        return all(is_plain) and self._never_blocks and not self.saturated
+        return all(is_plain) and self._never_blocks and not self.saturated and not self._strands_jobs
+
+    @property
+    def _strands_jobs(self) -> bool:
+        """Whether a closed network has a station from which no route leads back to station 1."""
+        if not self.jobs:
+            return False
+        leading_back, before = {0}, 0
+        while len(leading_back) > before:
+            before = len(leading_back)
+            for number in reversed(range(len(self.stations))):
+                if not leading_back.isdisjoint(self._routes[number]):
+                    leading_back.add(number)
+        return len(leading_back) < len(self.stations)
 
     def _product_form(self) -> dict[Any, Any]:
         demands = self._demands

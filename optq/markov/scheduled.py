@@ -11,7 +11,7 @@ from optq.errors import InputError
 from optq.markov.derived import with_derived
 from optq.markov.model import MarkovModel, kept_fresh, solution_of
 from optq.markov.process.base import Occupancy, Process
-from optq.markov.process.clock import Abandon, Clock
+from optq.markov.process.clock import SLOT_CLOCK, Abandon, Clock
 from optq.markov.protocols import STEADY, InSlot, Question
 from optq.markov.reductions.schedules.cycle import Count, Cycle, weighted, with_leaves
 from optq.measures import Measures
@@ -62,7 +62,7 @@ class ScheduledModel(MarkovModel):
         stretches = self._cycle.stretches
         yield (
             During((stretch + 1) % len(stretches), state),
-            Clock("slot", ONE_UNIT, speed=1 / stretches[stretch].length),
+            Clock(SLOT_CLOCK, ONE_UNIT, speed=1 / stretches[stretch].length),
         )
 
     def rewards(self, during: During) -> Mapping[Any, Number]:

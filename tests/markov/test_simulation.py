@@ -229,3 +229,22 @@ def test_an_overloaded_queue_without_a_level_gets_no_mean():
     overloaded = model(0, lambda n: [(n + 1, 1.05), (n - 1, Clock("s", FIXED, copies=min(n, 1)))], lambda n: {"n": n})
     with pytest.raises(optq.AccuracyError, match="'n' grew steadily"):
         overloaded.solve(measures=["n"], method="simulation", precision=0.05)
+
+
+def test_a_schedule_leaves_the_name_slot_to_the_user_and_adds_no_measure():
+    class Machine(optq.MarkovModel):
+        def __init__(self, failure_rate=1.0):
+            self.failure_rate = failure_rate
+
+        def start(self):
+            return 0
+
+        def transitions(self, down):
+            yield 1 - down, Clock("slot", Time.of("uniform", min=1, max=3)) if down else self.failure_rate
+
+        def rewards(self, down):
+            return {"down": down}
+
+    parameters = {"failure_rate": {"schedule": [0.5, 0.5], "period": 4}}
+    found = optq.Problem(Machine, {}, "down", parameters=parameters, method="simulation", precision=0.05).solve({})
+    assert found.measures == approx({"down": 0.5, "slot_frequency": 0.25}, rel=0.05)

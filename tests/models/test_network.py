@@ -107,3 +107,9 @@ def test_verify_sets_the_product_form_beside_a_simulation():
 def test_a_mistake_is_named(parameters, message):
     with pytest.raises(optq.InputError, match=message):
         value("throughput", **parameters)
+
+
+def test_jobs_that_never_return_to_station_1_circle_among_the_others():
+    loop = {"jobs": 3, "stations": [station(1), station(2), station(2)], "routing": [[0, 1, 0], [0, 0, 1], [0, 1, 0]]}
+    assert value("throughput", **loop) == 0
+    assert value("mean_at(2)", **loop) == approx(1.5)

@@ -9,6 +9,8 @@ import numpy as np
 from optq.errors import InputError, shown
 from optq.times.time import Time
 
+SLOT_CLOCK = "slot_of_the_schedule"  # optq's own, so its rings are no measure
+
 
 @dataclass(frozen=True, eq=False)
 class Clock:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from optq.errors import InputError, shown
 from optq.markov.process.base import Process, Transition, is_zero
-from optq.markov.process.clock import frequency_of
+from optq.markov.process.clock import SLOT_CLOCK, frequency_of
 from optq.markov.process.timetable import Timetable
 from optq.tracing.symbol import Number
 
@@ -64,5 +64,6 @@ def with_frequencies(state: Any, own: Any, ring_rates: Mapping[str, Number]) -> 
     for name, rate in ring_rates.items():
         if (measure := frequency_of(name)) in own:
             raise InputError(f"rewards() names '{measure}', which the clock gives already. Rename or remove it.")
-        rewards[measure] = rate
+        if name != SLOT_CLOCK:
+            rewards[measure] = rate
     return rewards
