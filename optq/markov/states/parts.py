@@ -2,7 +2,7 @@
 
 import dataclasses
 import enum
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 Path = tuple[int, ...]  # a position at each depth of nesting; empty for a state that is a single value
@@ -20,13 +20,6 @@ class Part(NamedTuple):
 def parts(state: Any) -> list[Part]:
     """The plain values in a state, in order. A value without a name of its own is "part 1", "part 2.1" and so on."""
     return list(_parts(state, (), "the state"))
-
-
-def count_of_values(state: Any, matches: Callable[[Any], bool]) -> int:
-    """How many of its plain values match. It is far quicker than `parts`, which names them."""
-    if type(state) in _SIMPLE or not (isinstance(state, tuple) or dataclasses.is_dataclass(state)):
-        return int(matches(state))
-    return sum([count_of_values(item, matches) for item in _items(state)])
 
 
 def part_at(state: Any, path: Path) -> Any:

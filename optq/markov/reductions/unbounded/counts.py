@@ -13,7 +13,7 @@ import numpy as np
 
 from optq.markov.reductions.unbounded.levels import FAR
 from optq.markov.reductions.unbounded.reader import Reader
-from optq.markov.states.parts import Part, Path, count_of_values, part_at, parts, with_part
+from optq.markov.states.parts import Part, Path, part_at, parts, with_part
 
 SAMPLE = 300  # the states nearest the start, from which the model's form is read
 MAX_PHASE_VALUES = 32  # a part with a higher bound is truncated like an unbounded one
@@ -84,7 +84,7 @@ def _nearest(reader: Reader, start: Any) -> Iterator[Any]:
 
 def _has_one_number(state: Any) -> bool:
     """Then the level is no sum of counts, and nothing more need be read."""
-    return count_of_values(state, _is_whole) == 1
+    return sum(_is_whole(part.value) for part in parts(state)) == 1
 
 
 def _counts(reader: Reader, sample: list[Any], dimension: int) -> list[Count]:
