@@ -101,7 +101,7 @@ def against_today(problem: Problem, best: Design) -> dict[str, Any] | None:
     except OptqError:
         today = Design(read_values(problem, None), math.inf, {}, {}, {}, False)
     cost, saving = (today.cost, today.cost - best.cost) if math.isfinite(today.cost) else (None, None)
-    found = {"variables": today.variables, "cost": cost, "feasible": today.feasible, "saving": saving}
+    found: dict[str, Any] = {"variables": today.variables, "cost": cost, "feasible": today.feasible, "saving": saving}
     if today.by_slot:
         found["by_slot"] = dict(today.by_slot)
     if "cost" in today.intervals:
