@@ -194,6 +194,8 @@ class Uncertainty(Presented):
             return f"No design was found that is stable in all draws and meets each constraint in {self._percent}."
         if self.robust.variables == self.nominal.variables:
             return "It is also the robust design."
+        if wording.settings(self.robust.variables) == wording.settings(self.nominal.variables):
+            return "The robust design is the same, to these digits."
         mean = wording.total(self.goal.signed(self.robust.cost))
         return f"The robust design is {wording.settings(self.robust.variables)}, for a mean {self.goal} of {mean}."
 

@@ -14,6 +14,7 @@ from optq.results.inputs import Inputs
 from optq.results.labels import Label
 from optq.results.optimum import Result
 from optq.results.study import Record, Results
+from optq.results.uncertainty import Prospect, Uncertainty
 
 STUDY = """model = "age_replacement"
 [parameters]
@@ -96,3 +97,12 @@ def test_the_digits_of_the_decision(fields, words):
 )
 def test_a_requirement_has_the_value_reached(constraint, slack, asked, reached):
     assert briefing(constraint, slack).requirements().rows == [["c", asked, reached, "yes"]]
+
+
+def test_a_robust_design_that_rounds_to_the_nominal_one():
+    nominal, robust = (Prospect({"x": x}, 1.0, 0.0, 0.0, 0.0, {}) for x in (2.34567, 2.34571))
+    drawn = Uncertainty(
+        {"x": [2.0, 3.0]}, [1.0, 2.0], 0.0, nominal, robust, {}, {}, [], 1, 0.9, 0, 0, {}, 0, 0.0, {"x": [2.5]}, [1.5]
+    )
+    assert drawn.headline(briefing().wording).endswith("The robust design is the same, to these digits.")
+    assert "The robust design is x = 2.34571" in drawn.headline()

@@ -112,6 +112,7 @@ SENTENCES = {
         "It is also the robust design": "test_a_design_that_suits_every_draw",
         "is unstable or invalid in": "test_the_share_in_which_the_nominal_design_is_unstable",
         "misses '": "test_the_shares_of_the_draws",
+        "to these digits": "test_a_robust_design_that_rounds_to_the_nominal_one",
         "The robust design is": "test_the_shares_of_the_draws",
         "The best value of": "test_the_shares_of_the_draws",
         "is on a bound": "test_the_shares_of_the_draws",
