@@ -117,7 +117,8 @@ def test_listings(command, group):
     assert [row["name"] for row in as_json(command, group)] == list(catalogue.entries(group))
     for name in catalogue.entries(group):
         done = command(group, name)
-        measure = "p_wait" if name == "call_centre" else "availability"
+        others = {"call_centre": "p_wait", "inspection": "failure_frequency", "block_replacement": "failure_frequency"}
+        measure = others.get(name, "availability")
         assert done.status == 0 and len(done.out) > 20 and (group == "optimizers" or measure in done.out)
 
 
