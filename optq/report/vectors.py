@@ -15,6 +15,7 @@ from optq.results.items import is_vector
 from optq.results.sweep import Sweep
 from optq.table import cell, file_names
 
+DIGITS = 7  # the rest is what a search leaves over, which must not look like a profile
 MOST_PROFILES = 5
 MARKS = 12  # on each line, at most about
 
@@ -22,7 +23,7 @@ MARKS = 12  # on each line, at most about
 def vector_figures(design: Design) -> Iterator[tuple[str, str, Figure]]:
     names = [name for name, value in design.variables.items() if is_vector(value)]
     for name, stem in zip(names, file_names(names)):
-        items = design.variables[name]
+        items = [float(f"{item:.{DIGITS}g}") if isinstance(item, float) else item for item in design.variables[name]]
         drawing, axes = _axes(name, items)
         axes.stairs(items, np.arange(len(items) + 1) + 0.5, baseline=None, color=COLOURS[0], linewidth=1.5)
         yield f"vector_{stem}", "The chosen vector, item by item.", drawing
