@@ -23,7 +23,7 @@ SAMPLE = 6  # designs that a peer solves
 MOST_DENSE_STATES = 1_000
 STEADY_BATCHES = {80: 100_000, 1_000: 10_000, 10_000: 1_000}  # states: designs
 TRANSIENT_BATCHES = {104: 2_000, 1_000: 320, 10_000: 256}
-WARM_UP_PASSES = 12  # over a batch, by when a chain that is solved this often has its straight code
+WARM_UP_PASSES = 16  # over a batch, by when a chain that is solved this often has its straight code
 Solve = Callable[[], np.ndarray]
 
 

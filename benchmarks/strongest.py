@@ -23,7 +23,7 @@ from optq.optimizers.pso import ParticleSwarm
 from optq.optimizers.runs import run_many
 from optq.table import Table
 
-C_LANES = 4  # designs in one vector of AVX2
+C_LANES = (4, 8)  # designs in one vector of AVX2 and of AVX-512; C gets whichever is quicker
 C_DESIGNS = 20_000
 DIMENSION, POPULATION, GENERATIONS = 10, 30, 200
 
@@ -40,7 +40,7 @@ def factorizations() -> Iterator[Table]:
     yield Table("µs a design on one thread, and times faster", ["states", *columns], rows, 3)
 
 
-def _as_c(plan: Plan, weights: Weights) -> str:
+def _as_c(plan: Plan, weights: Weights, lanes: int) -> str:
     """The plan's elimination with a variable for each number, and with no guard against overflow."""
 
     def listed(start: np.ndarray, state: int) -> range:
@@ -71,7 +71,7 @@ def _as_c(plan: Plan, weights: Weights) -> str:
         lines.append(f"means[{r} * n + d] = ({earned}) / total;")
     body = "\n".join(lines)
     return (
-        f"typedef double row __attribute__((vector_size({8 * C_LANES}), aligned(8)));\n"
+        f"typedef double row __attribute__((vector_size({8 * lanes}), aligned(8)));\n"
         f"void solve(const row *terms, row *means, long n) {{ for (long d = 0; d < n; d++) {{\n{body}\n}} }}"
     )
 
@@ -92,12 +92,17 @@ def straight_c() -> Iterator[Table]:
     solver, some_terms = solves.call_args.args
     terms = np.tile(some_terms, C_DESIGNS // some_terms.shape[1])
     means = np.empty((solver._weights.rewards, C_DESIGNS))
-    solve = _compiled(_as_c(solver._plan, solver._weights))
-    in_c = partial(solve, terms.ctypes, means.ctypes, ctypes.c_long(C_DESIGNS // C_LANES))
-    in_c()
-    np.testing.assert_allclose(means, solver(terms), rtol=1e-12)
-    t = race(c=Runner(in_c, C_DESIGNS), kernel=Runner(partial(solver, terms), C_DESIGNS), whole=whole)
-    row = [t["c"], t["kernel"], t["kernel"] / t["c"], t["whole"], t["whole"] / t["c"]]
+    in_c = {}
+    for lanes in C_LANES:
+        solve = _compiled(_as_c(solver._plan, solver._weights, lanes))
+        work = partial(solve, terms.ctypes, means.ctypes, ctypes.c_long(C_DESIGNS // lanes))
+        means.fill(np.nan)
+        work()
+        np.testing.assert_allclose(means, solver(terms), rtol=1e-12)
+        in_c[f"{lanes} lanes"] = Runner(work, C_DESIGNS)
+    t = race(**in_c, kernel=Runner(partial(solver, terms), C_DESIGNS), whole=whole)
+    c = min(t[name] for name in in_c)
+    row = [c, t["kernel"], t["kernel"] / c, t["whole"], t["whole"] / c]
     columns = ["gcc -O3", "optq's kernel", "÷ C", "from designs to costs", "the same ÷ C"]
     yield Table("The elimination of 80 states, µs a design", columns, [row], 3)
 

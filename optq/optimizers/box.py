@@ -44,13 +44,18 @@ class Box(NamedTuple):
         return self.low + points * (self.high - self.low)
 
     def points(self, positions: np.ndarray) -> np.ndarray:
-        points = np.asarray((positions - self.low) / (self.high - self.low)).view(MappedPoints)
+        points = self._in_cube(positions).view(MappedPoints)
         points.positions = positions
         return points
 
     def positions_behind(self, points: np.ndarray, positions: np.ndarray) -> np.ndarray:
         """`positions`, with NaN for each coordinate that no longer maps to its point, as when that was clipped."""
-        return np.where(self.points(positions) == points, self.clipped(positions), np.nan)
+        behind = self.clipped(positions)
+        behind[self._in_cube(positions) != points] = np.nan
+        return behind
+
+    def _in_cube(self, positions: np.ndarray) -> np.ndarray:
+        return np.asarray((positions - self.low) / (self.high - self.low))
 
 
 def _ends(variable: Variable) -> tuple[float, float]:

@@ -109,14 +109,19 @@ class Objective:
     def _record(self, batch: np.ndarray, scores: np.ndarray) -> None:
         for onlooker in self.onlookers:
             onlooker(batch, scores)
-        better = np.flatnonzero(scores.min(axis=1) < self.best_scores)
-        if len(better):
-            best = np.minimum.accumulate(np.column_stack((self.best_scores, scores)), axis=1)
-            runs, steps = np.nonzero(best[:, 1:] < best[:, :-1])
+        is_record = scores < self.best_scores[:, None]
+        if is_record.any():
+            better = is_record.any(axis=1).nonzero()[0]
+            least = np.minimum.accumulate(scores, axis=1)
+            is_record[:, 1:] &= least[:, 1:] < least[:, :-1]
+            runs, steps = is_record.nonzero()
             self._improvements.append(np.array((runs, self.evaluations + 1 + steps, scores[runs, steps])))
-            self.best_points[better] = batch[better, scores[better].argmin(axis=1)]
-            self.best_scores = best[:, -1].copy()
+            self._keep_best(batch, better, scores[better].argmin(axis=1))
+            self.best_scores = np.minimum(self.best_scores, least[:, -1])
         self.evaluations += scores.shape[1]
+
+    def _keep_best(self, batch: np.ndarray, runs: np.ndarray, members: np.ndarray) -> None:
+        self.best_points[runs] = batch[runs, members]
 
 
 class ProblemObjective(Objective):
@@ -140,6 +145,8 @@ class ProblemObjective(Objective):
         self._works_somewhere = False
         self._best_positions = np.full(self.best_points.shape, np.nan)
         self._linear_reals = np.array([v.count == np.inf and v.scale == "linear" for v in self.cube.variables], bool)
+        self._positions_are_designs = self._linear_reals.sum() == len(problem.variables)
+        self._box_of_batch = Box(np.empty((0, self.dimension)), np.empty((0, self.dimension)))
 
     @cached_property
     def box(self) -> Box:
@@ -196,17 +203,22 @@ class ProblemObjective(Objective):
 
     def _designs_at(self, points: np.ndarray, positions: np.ndarray | None) -> np.ndarray:
         """With all the digits of the positions, if the optimizer moves in the box."""
-        designs = self.cube.designs(points)
-        if positions is not None:
-            exact, columns = self.box.positions_behind(points, positions), self.cube.columns
-            designs[:, columns] = np.where(self._linear_reals & ~np.isnan(exact), exact, designs[:, columns])
+        if positions is None:
+            return self.cube.designs(points)
+        if len(self._box_of_batch.low) != len(points):
+            self._box_of_batch = self.box.repeated(len(points))
+        exact = self._box_of_batch.positions_behind(points, positions)
+        is_lost = np.isnan(exact)
+        if self._positions_are_designs and not is_lost.any():
+            return exact
+        designs, columns = self.cube.designs(points), self.cube.columns
+        designs[:, columns] = np.where(self._linear_reals & ~is_lost, exact, designs[:, columns])
         return designs
 
-    def _record(self, batch: np.ndarray, scores: np.ndarray) -> None:
-        better = np.flatnonzero(scores.min(axis=1) < self.best_scores)
-        rows = better * scores.shape[1] + scores[better].argmin(axis=1)
-        self._best_positions[better] = np.nan if self._positions is None else self._positions[rows]
-        super()._record(batch, scores)
+    def _keep_best(self, batch: np.ndarray, runs: np.ndarray, members: np.ndarray) -> None:
+        rows = runs * batch.shape[1] + members
+        self._best_positions[runs] = np.nan if self._positions is None else self._positions[rows]
+        super()._keep_best(batch, runs, members)
 
     def _count_faults(self, scores: np.ndarray, outcomes: Outcomes) -> None:
         if len(outcomes.errors) == len(scores) and not self._works_somewhere:

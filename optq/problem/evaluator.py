@@ -77,9 +77,19 @@ class Evaluator:
         if self._is_stale():
             self.start_afresh()
         outcomes = self.evaluate(designs)
-        if self._is_stale():
-            self._surroundings = self.question.surroundings()  # the code did that itself, as a counter or a cache does
+        self._accept_own_changes()
         return outcomes
+
+    def cost_if_routine(self, designs: np.ndarray) -> float:
+        """Of a single design (1, d), without the bookkeeping of a population. NaN if it needs `evaluate_watching`."""
+        path = self._shapes.only_path
+        if path is None or self._is_stale():
+            return math.nan
+        found = self._run(path, designs)
+        self._accept_own_changes()
+        if found is None or not math.isfinite(found.status.item()):
+            return math.nan
+        return self.question.layout.first_cost(found.columns)
 
     def rounding(self, designs: np.ndarray) -> Rounding:
         """How much rounding may have changed each design's numbers. It is 0 for a design that is not traced."""
@@ -120,6 +130,11 @@ class Evaluator:
 
     def _is_stale(self) -> bool:
         return self._shapes.has_programs and self._surroundings.changed()
+
+    def _accept_own_changes(self) -> None:
+        """Those that the user's code made as it ran, as a counter or a cache does."""
+        if self._is_stale():
+            self._surroundings = self.question.surroundings()
 
     def _forget(self) -> None:
         self._surroundings = self.question.surroundings()

@@ -81,6 +81,9 @@ class Layout:
         ordered = [answers.cost, Answer(STABLE), *answers.excess, *answers.excess, *answers.extras]
         return [answer.error if answer.kind is Kind.SIMULATED else np.nan for answer in ordered]
 
+    def first_cost(self, table: np.ndarray) -> float:
+        return table.item(0, 0)
+
     def is_stable(self, table: np.ndarray) -> np.ndarray:
         _, overload, *_ = table
         return ~(overload >= 0)

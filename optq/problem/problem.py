@@ -1,5 +1,6 @@
 """The class `Problem`: a model with its variables, cost and constraints, which can be called as a function."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Self
@@ -126,6 +127,10 @@ class Problem(Posed):
 
     def __call__(self, x: Any) -> Any:
         designs = self._read_designs(x)
+        if len(designs) == 1 and not self.definition.is_simulated:
+            cost = self.evaluator.cost_if_routine(designs)
+            if not math.isnan(cost):
+                return np.array([cost]) if np.ndim(x) == 2 else cost
         question, sampling = self.evaluator.question, self.definition.sampling
         if self.definition.is_simulated:
             outcomes = Estimates.of(question, simulate(question, designs, sampling)).outcomes

@@ -118,6 +118,14 @@ class Shapes:
             self.columns, self._known, self._weight, self.new = self._discrete, {}, 0, []
             yield from self.routes(designs)
 
+    @property
+    def only_path(self) -> Path | None:
+        """The path that every design takes, if there is such a one and it has been checked."""
+        shape = self._known.get(())
+        if shape is None or self.new or not shape.paths or shape.paths[0].taken_by is not None:
+            return None
+        return shape.paths[0]
+
     def give_up(self, why: str) -> None:
         """From now on, every design is solved on floats."""
         self._slow, self._known, self.has_programs = Path(None, why_slow=why), {}, False
