@@ -103,3 +103,12 @@ def test_an_outdated_number_that_only_the_constructor_reads_is_refused():
 
     with pytest.raises(optq.InputError, match=r"variables\.hours: would not change 'hourly'"):
         optq.Problem(Copied, {"hours": (1, 3)}, "down")
+
+
+def test_one_design_costs_the_same_alone_as_in_a_batch_and_is_still_checked():
+    problem = optq.load_study("hybrid_vacation").problem
+    designs = [[12.0, 1.0], [7.0, 2.0]]
+    assert [problem(design) for design in designs] == problem(designs).tolist()
+    assert problem(designs[:1]).shape == (1,)
+    with pytest.raises(optq.InputError, match="repair_rate"):
+        problem([12.0, -1.0])
