@@ -58,7 +58,7 @@ def test_the_page_in_a_browser(out):
             assert [getattr(event, "url", event) for event in events] == [alone]
             assert page.inner_text("h1") == page.title() == NASTY and not page.query_selector("script")
             assert page.inner_text("h1 + p").startswith("Choose service rate = ")
-            assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 11
+            assert page.evaluate("[...document.images].filter(image => image.naturalWidth).length") == 13
             assert "pso" in page.inner_text("h1 + p + p") and page.is_visible(".leading img[alt^='The total cost']")
             assert page.is_visible("img[alt^='The relative gap']") and not page.is_visible("img[alt^='The best cost']")
             page.evaluate("document.querySelectorAll('details').forEach(part => part.open = true)")
