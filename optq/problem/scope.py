@@ -152,12 +152,12 @@ class Scope:
         """For a number that `compute` makes from this scope, with the error that it inherits from the measures."""
 
         def afresh() -> Number:
-            kept = self.used, self._views
-            self.used, self._views = {}, {}
+            kept = self.used, self._views, self._lists
+            self.used, self._views, self._lists = {}, {}, {}
             try:
                 return compute()
             finally:
-                self.used, self._views = kept
+                self.used, self._views, self._lists = kept
 
         value = compute()  # first, since it may be what solves the model
         return sources_of(self.model).inherited(value, afresh, "the problem's formulas")
@@ -171,7 +171,7 @@ class Scope:
         """So that they are read again, all from a simulation of one length. Gives whether there were any."""
         if self.sampling.effort is not None or not sources_of(self.model).forget_simulated():
             return False
-        self._views = {}
+        self._views, self._lists = {}, {}
         return True
 
     def lookup(self, name: str, when: When | None = None) -> Any:

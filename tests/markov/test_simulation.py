@@ -248,3 +248,28 @@ def test_a_schedule_leaves_the_name_slot_to_the_user_and_adds_no_measure():
     parameters = {"failure_rate": {"schedule": [0.5, 0.5], "period": 4}}
     found = optq.Problem(Machine, {}, "down", parameters=parameters, method="simulation", precision=0.05).solve({})
     assert found.measures == approx({"down": 0.5, "slot_frequency": 0.25}, rel=0.05)
+
+
+def test_a_constraint_on_a_list_has_the_interval_of_its_worst_item():
+    class Room(optq.MarkovModel):
+        def __init__(self, arrival_rate=1.0):
+            self.arrival_rate = arrival_rate
+
+        def start(self):
+            return 0
+
+        def transitions(self, n):
+            return [(min(n + 1, 6), self.arrival_rate), (n - 1, 2.0 * (n > 0))]
+
+        def rewards(self, n):
+            return {"n": n}
+
+    def solved(**sampling):
+        parameters = {"arrival_rate": {"schedule": [3, 1], "period": 3}}
+        constraints = {"each": "by_slot(n) <= 5", "worst": "max(by_slot(n)) <= 5"}
+        return optq.Problem(Room, {}, "n", constraints=constraints, parameters=parameters, **sampling).solve({})
+
+    intervals = solved(method="simulation", precision=0.05).intervals
+    low, high = intervals["constraints.each"]
+    assert (low, high) == approx(intervals["constraints.worst"])
+    assert abs(solved().constraints["each"] - (low + high) / 2) < high - low
