@@ -92,7 +92,7 @@ def _by_simpy(events: int) -> float:
     world, rng, waits = simpy.Environment(), random.Random(1), []
     crew = simpy.Resource(world, SERVERS)
 
-    def job() -> Iterator[Any]:
+    def job() -> Any:
         came = world.now
         with crew.request() as turn:
             yield turn

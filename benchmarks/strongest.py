@@ -120,7 +120,7 @@ def swarms() -> Iterator[Table]:
         assert evolved.problem.get_fevals() - theirs.get_fevals() == budget
 
     global_best = pygmo.pso(GENERATIONS, neighb_type=1, seed=1)
-    pairs = {"pso": (ParticleSwarm(), global_best), "gwo": (GreyWolf(), pygmo.gwo(GENERATIONS, seed=1))}
+    pairs: dict[str, Any] = {"pso": (ParticleSwarm(), global_best), "gwo": (GreyWolf(), pygmo.gwo(GENERATIONS, seed=1))}
     rows = []
     for name, (own, peer) in pairs.items():
         t = race(

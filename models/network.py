@@ -44,7 +44,7 @@ class Station:
     @property
     def mean_hold(self) -> Any:
         """For how long a job keeps a server, with its repairs."""
-        return self.service.mean * (1 + self.failure_rate * self.repair.mean if self.repair else 1)  # type: ignore[operator]
+        return self.service.mean * (1 + self.failure_rate * self.repair.mean if self.repair else 1)
 
 
 class Layout(NamedTuple):
@@ -58,7 +58,7 @@ class Layout(NamedTuple):
     @classmethod
     def of(cls, state: State) -> "Layout":
         size = len(state) // 3
-        return cls(*(list(state[start : start + size]) for start in (0, size, 2 * size)), list(state[-1]))
+        return cls(list(state[:size]), list(state[size : 2 * size]), list(state[2 * size : -1]), list(state[-1]))
 
     def blocked_at(self, station: int) -> int:
         return sum(source == station for source, _ in self.blocked)

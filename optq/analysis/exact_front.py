@@ -94,7 +94,7 @@ def exact_front(
     if levels:
         found = [result() for result in front.at_each([first.sign * level for level in levels])]
     else:
-        found = front.whole(count)
+        found = list(front.whole(count))
     kept = _undominated([one for one in found if one])
     numbers = {
         first.formula.text: [(first.sign * one.value, one.value_within) for one in kept],

@@ -83,7 +83,7 @@ class Line:
             return None
         (name,) = self.ending_clocks
         for state, steps, in_service in zip(self.states, self.steps, self.in_service):
-            copies = 0 if state is DRAW else len(self._process.ages(state)[name])
+            copies = 0 if state is DRAW else len(self._process.ages(state)[str(name)])
             if copies not in (0, in_service) or any(departures(step) > 1 for step in steps):
                 return None
         return name

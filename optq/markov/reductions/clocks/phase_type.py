@@ -133,9 +133,10 @@ class Phased(Expansion):
     def entering(self, target: Any, ages: tuple[Age, ...]) -> list[tuple[Aged, Number]]:
         """The states that `target` can be entered as, with their chances, once copies are started or dropped."""
         clocks = self.timetable[target].clocks
-        key = (ages, *[clocks[name].copies if name in clocks else 0 for name in self._phases])
+        copies = tuple([clocks[name].copies if name in clocks else 0 for name in self._phases])
+        key = (ages, *copies)
         if key not in self._entries:
-            self._entries[key] = self._adjusted_ages(ages, key[1:])
+            self._entries[key] = self._adjusted_ages(ages, copies)
         return [(Aged(target, adjusted), chance) for adjusted, chance in self._entries[key]]
 
     def _adjusted_ages(self, ages: tuple[Age, ...], named: tuple[int, ...]) -> list[tuple[tuple[Age, ...], Number]]:

@@ -140,7 +140,7 @@ class _Chain:
         if self._until_failure:
             return float(chances.sum() if key in (MTTF, RELIABILITY) else found.chances[-1])
         if isinstance(key, Combination) and found.ring_rates.keys() & key.named_keys():
-            return float(key.earned(lambda named: np.float64(self.value(found, named))))
+            return float(key.earned(lambda named: np.array(self.value(found, named))))
         if key in found.ring_rates:
             return float(found.ring_rates[key])
         return float(sum(term * (chances @ vector) for term, vector in self._rewards[key]))
