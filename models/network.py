@@ -7,7 +7,7 @@ A state has three numbers for each station, and then the blocked jobs.
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache, cached_property, reduce
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -73,6 +73,7 @@ class Network(MarkovModel):
     arrival_rate: Rate | None = None
     jobs: AtLeastOne | None = None
     saturated: bool = False
+    _example: ClassVar[dict[str, Any]] = {"stations": [{"service": {"dist": "exponential", "mean": 1}}], "jobs": 1}
 
     def __post_init__(self) -> None:
         if (self.arrival_rate is not None) + (self.jobs is not None) + self.saturated != 1:

@@ -38,7 +38,7 @@ def inputs(kind: Any, noun: str) -> Table:
 
 
 def measures(kind: Any) -> str:
-    """As they are at the defaults."""
+    """As they are at the defaults, or with the `_example` of a model that has required parameters."""
     steady, timed = _measure_names(kind, None), _measure_names(kind, 1.0)
     lists = {"Measures": steady, "At a time": timed}
     if steady and len(timed) > 1:
@@ -48,7 +48,7 @@ def measures(kind: Any) -> str:
 
 def _measure_names(kind: Any, time: float | None) -> list[str]:
     try:
-        found = view(kind.build({}), time)
+        found = view(kind.build(getattr(kind, "_example", {})), time)
     except OptqError:
         return []
     return [*found, *(f"{family}({ARGUMENTS.get(family, 'n')})" for family in sorted(found.families))]

@@ -118,7 +118,7 @@ def test_listings(command, group):
     for name in catalogue.entries(group):
         done = command(group, name)
         others = {"call_centre": "p_wait", "inspection": "failure_frequency", "block_replacement": "failure_frequency"}
-        measure = others.get(name, "availability")
+        measure = (others | {"network": "throughput"}).get(name, "availability")
         assert done.status == 0 and len(done.out) > 20 and (group == "optimizers" or measure in done.out)
 
 
