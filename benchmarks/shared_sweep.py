@@ -12,7 +12,7 @@ import optq
 from optq.table import Table
 
 POINTS = 40
-PLACES = 12_000
+PLACES = 20_000
 
 
 def finite_queue(service_rate: float, arrival_rate: float = 1.0) -> dict[str, float]:

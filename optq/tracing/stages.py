@@ -100,8 +100,12 @@ def _replaying(steps: np.ndarray, constants: np.ndarray) -> Stage:
 
 def _calling(function: Batch, sources: list[int], results: list[int]) -> Stage:
     rows_in, rows_out = np.array(sources, np.intp), np.array(results, np.intp)
+    firsts_in, firsts_out = LANES * rows_in[:, None], LANES * rows_out[:, None]
 
     def stage(registers: np.ndarray, designs: int) -> None:
-        registers[rows_out, :designs] = function(np.ascontiguousarray(registers.take(rows_in, 0)[:, :designs]))
+        if designs == 1:  # its rows are LANES long, and flat indices are far quicker than a pair
+            registers.ravel()[firsts_out] = function(registers.take(firsts_in))
+        else:
+            registers[rows_out, :designs] = function(np.ascontiguousarray(registers.take(rows_in, 0)[:, :designs]))
 
     return stage
