@@ -76,7 +76,7 @@ def test_random_days_against_a_simulation_of_customers(seed):
     plain = {"service_rate": 3.0, "impatience": float(rng.choice([0.8, 1.5])), "opens_at": 2 * (seed % 2)}
     when = {"period": float(lengths.sum()), "starts": (lengths.cumsum() - lengths).tolist()}
     day = dict(arrival_rate=daily(arrivals, **when), servers=daily(servers, **when), **plain)
-    gone = follow_customers(arrivals, servers, lengths, **plain, cycles=4_000, seed=seed)
+    gone = follow_customers(arrivals, servers, lengths, **plain, cycles=6_000, seed=seed)
     shares = {
         "p_wait_over": lambda one: (one.stay if one.wait is None else one.wait) > limit,
         "p_served_within": lambda one: one.wait is not None and one.wait <= limit,
@@ -89,7 +89,7 @@ def test_random_days_against_a_simulation_of_customers(seed):
             batches = [batch.mean() for batch in np.array_split(seen, 20)]
             assert solved[slot] == approx(seen.mean(), abs=4.5 * stats.sem(batches) + 3 / len(seen))
     stays = [sum(one.stay for one in batch) for batch in np.array_split(np.array(gone, object), 20)]
-    present = np.array(stays) * 20 / (4_000 * lengths.sum())
+    present = np.array(stays) * 20 / (6_000 * lengths.sum())
     assert values(Counter, ["present"], **day)[0] == approx(present.mean(), abs=4.5 * stats.sem(present))
 
 
