@@ -87,7 +87,9 @@ def test_random_days_against_a_simulation_of_customers(seed):
         for slot in np.flatnonzero(arrivals):
             seen = np.array([counts(one) for one in gone if one.slot == slot])
             batches = [batch.mean() for batch in np.array_split(seen, 20)]
-            assert solved[slot] == approx(seen.mean(), abs=4.5 * stats.sem(batches) + 3 / len(seen))
+            # Batches that all miss a rare event have no spread, so the binomial error is the least that there can be.
+            binomial = np.sqrt(solved[slot] * (1 - solved[slot]) / len(seen))
+            assert solved[slot] == approx(seen.mean(), abs=4.5 * max(stats.sem(batches), binomial))
     stays = [sum(one.stay for one in batch) for batch in np.array_split(np.array(gone, object), 20)]
     present = np.array(stays) * 20 / (6_000 * lengths.sum())
     assert values(Counter, ["present"], **day)[0] == approx(present.mean(), abs=4.5 * stats.sem(present))
