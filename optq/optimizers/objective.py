@@ -111,7 +111,7 @@ class Objective:
             onlooker(batch, scores)
         is_record = scores < self.best_scores[:, None]
         if is_record.any():
-            better = is_record.any(axis=1).nonzero()[0]
+            better = np.flatnonzero(is_record.any(axis=1))
             least = np.minimum.accumulate(scores, axis=1)
             is_record[:, 1:] &= least[:, 1:] < least[:, :-1]
             runs, steps = is_record.nonzero()
