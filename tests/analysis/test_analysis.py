@@ -33,6 +33,7 @@ def test_the_summary_of_known_runs():
     (row,) = comparison(a=[1, 1, 2, 4]).summary
     assert row == pytest.approx({
         "optimizer": "a", "runs": 4, "evaluations": 100, "best": 1, "q1": 1, "median": 1.5, "q3": 2.5, "mean": 2,
+        "worst": 4,
         "std": math.sqrt(2), "median_gap": 0.5, "success": 0.5, "expected_evaluations": 140, "seconds": 0.5,
     })  # fmt: skip
 
