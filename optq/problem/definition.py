@@ -4,19 +4,22 @@ import dataclasses
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from optq import limits
 from optq.constructors import class_attributes, computed_from, in_use
-from optq.errors import InputError, Mistakes, shown, suggest
+from optq.errors import InputError, Mistakes, suggest
 from optq.markov.scheduled import require_schedulable
-from optq.model import Model, parameters_of
+from optq.model import Model
 from optq.parameters import Kind, read_number
-from optq.problem.formula import Formula, is_name, parse, parse_inequalities
+from optq.problem.constraints import Constraint, read_constraints
+from optq.problem.formula import Formula, is_name, parse
 from optq.problem.functions import OF_LISTS, OF_ONE_NUMBER
-from optq.problem.inputs import InputParser, Schedule, in_order, names_in, schedules_in
+from optq.problem.inputs import InputParser, in_order, names_in, schedules_in
+from optq.problem.parameter_values import as_written, is_plain_data
+from optq.problem.parameter_values import defaults_of as defaults_of
 from optq.problem.plain_function import FunctionModel
 from optq.problem.variables import Variable
 from optq.problem.vectors import Vector, by_item, by_name, declared, read_variable, size_of
@@ -25,7 +28,6 @@ from optq.replications import Replicated
 from optq.results.goal import Goal
 from optq.results.items import declared_name, item_names
 from optq.sampling import AUTOMATIC, Sampling
-from optq.times.time import Time
 from optq.tokens import canonical
 
 INPUT_SECTIONS = ("constants", "parameters", "variables")
@@ -33,17 +35,6 @@ TRIAL_EFFORT = 0.05
 # These stand in for what could not be read, so that checking can go on.
 _SOME_FORMULA = parse("1")
 _SOME_VARIABLE = Variable(1, 2)
-
-
-class Constraint(NamedTuple):
-    """One comparison. A chain of them, such as `1 <= x <= 2`, gives several with one name."""
-
-    name: str
-    smaller: Formula
-    larger: Formula
-    strict: bool
-    equal: bool
-    item: int | None = None  # a comparison of vectors gives one for each of their items
 
 
 class Definition:
@@ -83,7 +74,7 @@ class Definition:
             self._sizes[name] = size_of(given.root, self._sizes) if isinstance(given, Formula) else 0
         self.scheduled = self._find_scheduled(mistakes)  # the inputs that differ from slot to slot
         self.cost = self._read_cost(mistakes)
-        self.constraints = self._read_constraints(mistakes)
+        self.constraints = read_constraints(self.sections["constraints"], self.spellings, self._sizes, mistakes)
 
     def with_sections(self, mistakes: Mistakes, **sections: Any) -> "Definition":
         if "variables" in sections:
@@ -114,7 +105,7 @@ class Definition:
         """False only if every part is optq's own or plain data, so that nothing outside can change a cost."""
         choices = [variable.choices for variable in self.variables.values()]
         values = (*self.defaults.values(), *self.inputs.values(), *choices)
-        return callable(self.cost) or not self.model_is_built_in or not _is_plain_data(values)
+        return callable(self.cost) or not self.model_is_built_in or not is_plain_data(values)
 
     # Formulas and names.
 
@@ -182,7 +173,7 @@ class Definition:
 
     def left_at_default(self) -> dict[str, Any]:
         """The parameters that nothing sets, as a study would write them."""
-        return {name: _as_written(value) for name, value in self.defaults.items() if name not in self.section}
+        return {name: as_written(value) for name, value in self.defaults.items() if name not in self.section}
 
     def numbers_at_default(self) -> str:
         """The rates, counts and times that nothing sets, in words."""
@@ -341,47 +332,3 @@ class Definition:
             with mistakes.at(f"{self.goal}.{name}"):
                 terms[name] = self.formula(given)
         return terms
-
-    def _read_constraints(self, mistakes: Mistakes) -> list[Constraint]:
-        constraints = []
-        for name, given in self.sections["constraints"].items():
-            with mistakes.at(f"constraints.{name}"):
-                if not isinstance(given, str):
-                    example = '"availability >= 0.99"'
-                    raise InputError(f"is {shown(given)}. Write an inequality in quotes, such as {example}.")
-                for found in parse_inequalities(given, self.spellings):
-                    size = size_of(found.smaller.root, self._sizes) or size_of(found.larger.root, self._sizes)
-                    items = range(size) if size else [None]
-                    constraints += [Constraint(name, *found, item) for item in items]
-        return constraints
-
-
-def defaults_of(model: Any, kind: type[Model]) -> dict[str, Any]:
-    """The parameters' values before a study sets any: an instance's own, or the class's defaults."""
-    if isinstance(model, Model):
-        return parameters_of(model)
-    return {name: field.default for name, field in kind.fields().items() if field.default is not dataclasses.MISSING}
-
-
-def _is_plain_data(value: Any) -> bool:
-    if isinstance(value, Formula | int | float | str | None):
-        return True
-    if isinstance(value, Time):
-        return type(value).__module__.startswith("optq.")
-    if type(value) is dict:
-        return all(map(_is_plain_data, value.values()))
-    return type(value) in (tuple, Schedule) and all(map(_is_plain_data, value))
-
-
-def _as_written(value: Any) -> Any:
-    if isinstance(value, Time):
-        return _as_written(value.as_dict())
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, tuple | list):
-        return [_as_written(item) for item in value]
-    if isinstance(value, Mapping):
-        return {str(key): _as_written(item) for key, item in value.items()}
-    if isinstance(value, int | float | str | None):
-        return value
-    return getattr(value, "name", None) or getattr(value, "__name__", None) or shown(value)
