@@ -109,7 +109,7 @@ def _by_simpy(events: int) -> float:
     return ARRIVAL_RATE * float(np.mean(waits))
 
 
-def events() -> Iterator[Table]:
+def simulated_events() -> Iterator[Table]:
     model, few = _cimba_model(), EVENTS // 40
     runners = {
         "optq": Runner(_by_optq, EVENTS),
@@ -136,7 +136,7 @@ def _mean_at(load: float, time: float) -> float:
     return float(linalg.expm(time * generator)[0] @ np.arange(200))
 
 
-def coverage() -> Iterator[Table]:
+def simulated_coverage() -> Iterator[Table]:
     exponential, fixed = optq.Time.of("exponential", mean=1), optq.Time.of("deterministic", mean=1)
     heavy = optq.Time.of("lognormal", mean=1, cv=2)
     cases: dict[str, tuple[Queue, str, float, dict[str, Any]]] = {
