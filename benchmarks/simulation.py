@@ -2,6 +2,7 @@
 
 import math
 import random
+import tempfile
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import numpy as np
 from scipy import linalg
 
 import optq
-from benchmarks.timing import CORES, Runner, race
+from benchmarks.timing import CORES, Runner, measured, race
 from optq.model import set_sampling
 from optq.sampling import EVENTS_OF_AN_EFFORT, Sampling
 from optq.table import Table
@@ -156,3 +157,12 @@ def simulated_coverage() -> Iterator[Table]:
         rows.append([name, options["precision"], 100 * np.mean(held)])
     formats = {"precision": ".2f", "% held": ".1f"}
     yield Table(f"95% intervals on {SEEDS} seeds", ["case", *formats], rows, formats=formats)
+
+
+def simulated_study() -> Iterator[Table]:
+    """The shipped study of a line, with its report."""
+    with tempfile.TemporaryDirectory() as folder:
+        run = measured("-m", "optq", "run", "network", "--out", folder)
+    yield Table(
+        "optq run network", ["s", "MB", "headline"], [[run.seconds, run.megabytes, run.printed.splitlines()[0]]], 3
+    )

@@ -214,6 +214,8 @@ class Mistakes(list[Mistake]):
 def at_key(key: str) -> Iterator[None]:
     try:
         yield
+    except AccuracyError:  # a model that is too large is also an InputError, but no mistake in this key
+        raise
     except InputError as error:
         raise error.under(key) from None
 

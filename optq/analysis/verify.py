@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -26,6 +27,7 @@ from optq.sampling import NUMERICAL, Sampling, Seed, half_width, standard_error
 REPLICATIONS = 40  # of a model's own `simulate`
 EVENTS = 2_500_000  # in each, at an effort of 1
 MARKOV_EFFORT = 500  # of the simulation of a Markov model, in the units of `Sampling`
+BRIEF_EFFORT = 0.1  # for a simulation that only shows which measures there are, or are used
 CONFIDENCE = 0.999  # for all measures together
 # States that a simulation all but misses can hold this share of the time, which no spread of replications shows.
 RESOLUTION = 2e-5
@@ -101,7 +103,8 @@ def verify(
 def _used_by(problem: Problem, variables: Mapping[str, Any], following: Model | None) -> dict[str, Asked]:
     """The measures that the formulas ask for. `following` is the model that follows a policy, if there is one."""
     anywhere = {name: variable.value(min(variable.bounds)) for name, variable in problem.variables.items()}
-    scope = Scope(problem.definition, anywhere | dict(variables))
+    briefly = replace(problem.definition.sampling, effort=BRIEF_EFFORT)
+    scope = Scope(problem.definition, anywhere | dict(variables), sampling=briefly)
     if following:
         scope.model = following
     with np.errstate(all="ignore"), without_notices(), suppress(AccuracyError):
@@ -124,7 +127,7 @@ def _solved(model: Model, used: dict[str, Asked], when: When) -> tuple[dict[str,
     except TooManyStates as refusal:
         if not isinstance(model, MarkovModel) or refusal.seems_infinite:
             raise
-        set_sampling(model, Sampling("simulation", effort=0.01))
+        set_sampling(model, Sampling("simulation", effort=BRIEF_EFFORT))
         asked = _labelled(used, {name: Asked(name, when) for name in when.measures_of(model)})
         return asked, dict.fromkeys(asked, Answer.failed(refusal))
     asked = _labelled(used, others)

@@ -72,6 +72,7 @@ def _is_stored(result: Any, field: dataclasses.Field[Any]) -> bool:
     if field.name in _ALWAYS_STORED.get(type(result).__name__, ()):
         return True
     value = getattr(result, field.name)
+    value = value.item() if isinstance(value, np.generic) else value
     default = field.default if field.default_factory is dataclasses.MISSING else field.default_factory()
     return type(value) is not type(default) or value != default
 

@@ -12,7 +12,7 @@ from optq.times import closed_form
 
 
 # The roster is slow to check in each of its 48 slots, which benchmarks/schedules.py does.
-@pytest.mark.parametrize("study", [name for name in shipped() if name != "half_hourly_agents"])
+@pytest.mark.parametrize("study", [name for name in shipped() if name not in ("half_hourly_agents", "network")])
 def test_every_shipped_study_agrees(study):
     found = optq.verify(optq.load_study(study).problem, effort=0.1)
     judged = sum(row["agrees"] is True for row in found.measures.values())
@@ -34,6 +34,12 @@ def test_every_shipped_study_agrees(study):
 )  # fmt: skip
 def test_general_times_agree_on_every_measure(model):
     assert all(row["agrees"] for row in optq.verify(model, effort=0.3).measures.values())
+
+
+def test_a_simulated_study_has_no_numerical_answer_to_check():
+    found = optq.verify(optq.load_study("network").problem, effort=0.01)
+    row = found.measures["throughput"]
+    assert found.used == ["throughput"] and row["reason"] == "no numerical answer" and 0.5 < row["low"] < 1 / 1.2
 
 
 def test_a_chain_that_ends_by_chance_agrees():

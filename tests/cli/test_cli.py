@@ -135,8 +135,8 @@ def test_help_loads_nothing_heavy():
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
 
 
-# The roster takes about a minute, and so runs in benchmarks/schedules.py.
-@pytest.mark.parametrize("study", [name for name in shipped() if name != "half_hourly_agents"])
+# The roster and the simulated line take about a minute each, and so run in benchmarks/schedules.py and simulation.py.
+@pytest.mark.parametrize("study", [name for name in shipped() if name not in ("half_hourly_agents", "network")])
 def test_every_shipped_study_runs_and_reads_back(command, study, monkeypatch):
     monkeypatch.setattr("optq.report.style.DPI", 50)  # quicker
     summary = as_json(command, "run", shipped()[study], "--out", "out", "--runs", "2", "--evaluations", "60")

@@ -458,7 +458,7 @@ def test_levels_that_are_not_shown_to_repeat():
         def transitions(self, n):
             yield n + 1, self.arrival
             if n:
-                yield n - 1, self.service * (0.5 if n in {98_765} else 1)
+                yield n - 1, self.service * (0.5 if n in {987} else 1)
 
     result, notes = unproven(optq.Problem(Odd, {"service": (1.5, 5)}, "length + service"))
     assert result.bound is None and "cannot be shown that the levels repeat" in notes

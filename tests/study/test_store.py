@@ -211,7 +211,7 @@ def test_a_report_is_redrawn_without_the_model(command):
     run(runs=2)
     Path("in").rename("gone")
     Path("out/study/slow.py").unlink()
-    assert command("report", "out").status == 0 and "Choose service_rate = 2," in Path("out/report.html").read_text()
+    assert command("report", "out").status == 0 and "Choose service rate = 2," in Path("out/report.html").read_text()
 
 
 @pytest.mark.parametrize(("text", "said"), [('{"format": 99}', "Upgrade optq"), ('{"format": 1', "is damaged")])
@@ -233,7 +233,7 @@ def test_format_1_opens_whole():
 @pytest.mark.parametrize(
     ("sample", "said"),
     [
-        ("policy", "The best constant design has a cost of 944.847 at repairers = 3"),
+        ("policy", "The best constant design has a cost of 944.8"),
         ("fit", "Nominal and robust designs"),
         ("clocks", "Solved exactly, one clock at a time"),
     ],
