@@ -22,6 +22,7 @@ class Demand(NamedTuple):
     servers: int
 
 
+@np.errstate(divide="ignore", invalid="ignore")  # without a way out, the visits are infinite
 def visits(entering: Row, routing: Sequence[Row], leaving: Sequence[Any]) -> list[Any]:
     """Solves the traffic equations v = entering + v·routing, by eliminating the stations without subtracting."""
     rows, leaving, inflow = [dict(row) for row in routing], list(leaving), dict(entering)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from optq.analysis.compare import Entry
+from optq.analysis.compare_plan import Entry
 from optq.analysis.exact_front import Measure, Point
 from optq.optimizers.fronts import FrontObjective
 from optq.optimizers.runs import generator_for, search

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from optq import limits
-from optq.analysis.compare import ComparePlan, Runs
+from optq.analysis.compare_plan import ComparePlan, Runs
 from optq.analysis.exact_front import FINE_POINTS, ONLY_EXACT, Measure, exact_front, without_demands_on
 from optq.analysis.policies import require_no_policy
 from optq.analysis.population_fronts import as_points, compare_fronts

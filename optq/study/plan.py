@@ -9,7 +9,7 @@ from optq.results.labels import Label
 from optq.source import Source
 
 if TYPE_CHECKING:  # these are slow to import, and most commands need none of them
-    from optq.analysis.compare import ComparePlan
+    from optq.analysis.compare_plan import ComparePlan
     from optq.analysis.sweep import SweepPlan
     from optq.analysis.tradeoff import TradeoffPlan
     from optq.analysis.uncertainty import UncertaintyAnalysis

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from optq.analysis.compare import Entry
+from optq.analysis.compare_plan import Entry
 from optq.errors import OptqError, notice
 from optq.optimizers.runs import Run
 from optq.problem.outcomes import Outcomes

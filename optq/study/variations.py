@@ -26,7 +26,7 @@ class Variations:
         self.mistakes = mistakes
         self.compare_plan = self.tradeoff = self.uncertainty = None
         if file.compare is not None:
-            from optq.analysis.compare import ComparePlan
+            from optq.analysis.compare_plan import ComparePlan
 
             with mistakes.at("compare"):
                 self.compare_plan = ComparePlan.read_section(file.compare, folder)

@@ -120,7 +120,7 @@ class SamplePaths:
         finally:
             for helper in helpers:
                 helper.result()
-            arguments.clear()  # the tables cannot grow while a helper's task still holds a view of them
+            arguments.clear()  # the tables cannot grow while a thread's task still holds a view of them
 
     def _make_room(self) -> None:
         """For further streams, rewards or copies."""
