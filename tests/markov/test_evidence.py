@@ -161,7 +161,7 @@ def proof_tested(interval):
 
 def test_a_regular_interval_keeps_its_rhythm():
     system = proof_tested(Time.of("uniform", min=0.999, max=1.001))
-    assert not within_its_error_or_refused(system, "down", -math.expm1(-0.009), at=100.9)
+    assert not within_its_error_or_refused(system, "down", -math.expm1(-0.009), at=1000.9)
     low, high = system.solve(at=100.9, measures=["down"], precision=0.05).intervals["down"]
     assert abs((low + high) / 2 + math.expm1(-0.009)) < high - low < 0.001
 
