@@ -53,6 +53,7 @@ class SamplePaths:
         )
         self._horizon, self._ends_at_failure = float(horizon), ends_at_failure
         self._changes = -1
+        self._is_quick = False  # whether the last call of the kernel made enough events to be worth sharing
         self._streams = streams.packed([])
         self._paths = _new_paths(np.array([streams.key_of((seed, path)) for path in range(PATHS)], np.uint64), 0, 0, 1)
         self.customers = Customers(self._paths.key) if follows_customers else None
@@ -69,7 +70,7 @@ class SamplePaths:
     def run_to(self, events: float, most_work: float = math.inf) -> bool:
         """Until the paths have made about so many events each. False if the work ran out first."""
         targets = np.ceil(events * (1 + SPREAD * (np.arange(PATHS) / (PATHS - 1) - 0.5))).astype(np.int64)
-        is_quick, stage_events = False, events - self.events / PATHS
+        stage_events = events - self.events / PATHS
         with waiting("simulating") as wait:
             while len(chosen := self._unfinished(targets)):
                 before = self.events
@@ -78,10 +79,10 @@ class SamplePaths:
                 counts = self._paths.counts
                 self.tables.forget_if_full(counts[:, kernel.STATE])
                 self.tables.tabulate(counts[chosen, kernel.STATE].tolist())
-                self._advance(chosen, targets, threads() if is_quick else 1)
+                self._advance(chosen, targets, threads() if self._is_quick else 1)
                 if self.customers:
                     self.customers.follow(self.tables.line_after_outcomes(), self.tables.most_present, stage_events)
-                is_quick = self.events - before > THREAD_EVENTS
+                self._is_quick = self.events - before > THREAD_EVENTS
                 wait.detail = f"{before:,} events"
         return True
 
