@@ -2,6 +2,7 @@
 
 import os
 import time
+import warnings
 from collections.abc import Iterator
 from typing import Any
 from unittest import mock
@@ -12,7 +13,7 @@ import optq
 from optq.table import Table
 
 POINTS = 40
-PLACES = 20_000
+PLACES = 7_000
 
 
 def finite_queue(service_rate: float, arrival_rate: float = 1.0) -> dict[str, float]:
@@ -38,7 +39,7 @@ def shared_sweep() -> Iterator[Table]:
         return time.perf_counter() - began, found.values
 
     optq.minimize(problem)  # so that the first contestant does not pay for imports
-    with mock.patch.dict(os.environ, OPTQ_THREADS="1"):
+    with mock.patch.dict(os.environ, OPTQ_THREADS="1"), warnings.catch_warnings(action="ignore"):
         runs = {"one process": timed(), "two workers, with their start": timed(workers=2)}
         with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster:
             runs["a local Dask cluster of two"] = timed(scheduler=cluster.scheduler_address)
