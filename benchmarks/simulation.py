@@ -20,7 +20,7 @@ from optq.table import Table
 SERVERS, ARRIVAL_RATE, CV = 10, 8.0, 1.0
 SIGMA = math.sqrt(math.log1p(CV**2))
 EVENTS = 4_000_000  # arrivals and departures
-SEEDS = 300
+SEEDS = 200
 
 
 @dataclass(frozen=True)

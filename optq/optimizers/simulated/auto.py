@@ -18,6 +18,7 @@ from optq.optimizers.simulated.objective import SimulatedObjective, Trial, effor
 from optq.optimizers.simulated.response_surface import Region, refined, region_around, smooth_axes
 
 MOST_EFFORT = 16
+EFFORT_AT_A_LIMIT = 40  # the margin to a constraint that binds is a half-width, and is paid for
 GENERATIONS, LARGEST_SWARM = 5, 30
 SHARE_FOR_EXPLORING = 0.4  # of the budget, at most
 KEPT = (4, 3, 2)  # the designs that go into each round
@@ -174,6 +175,6 @@ class _Search:
         most = max(effort_for(sampling, MOST_EFFORT), objective.effort)
         is_in_doubt = any(self._may_hold(trial) for trial in objective.trials.values())
         if is_in_doubt or best.is_near_a_limit or not best.is_feasible or not best.cost:
-            return most
+            return max(effort_for(sampling, EFFORT_AT_A_LIMIT), most)
         needed = objective.effort * (best.half_width / (sampling.precision * best.cost)) ** 2
         return min(max(needed, effort_for(sampling, 1), objective.effort), most)
