@@ -17,7 +17,7 @@ LAYERS = [
     "catalogue", "replications", "results", "markov", "transforms", "times", "model", "stability", "solved", "measures",
     "waits", "propagation", "sampling", "answer", "refinement", "sharing", "workers", "source", "constructors",
     "parameters", "values", "tracing", "statistics", "table", "tokens", "encoding", "progress", "errors", "limits",
-    "moved",
+    "splitmix", "moved",
 ]  # fmt: skip
 SOURCES = sorted([*(ROOT / "optq").rglob("*.py"), *(ROOT / "models").glob("*.py")])
 

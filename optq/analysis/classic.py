@@ -10,7 +10,7 @@ from typing import Annotated, NamedTuple
 
 import numpy as np
 
-from optq import limits
+from optq import limits, splitmix
 from optq.parameters import Range, read_arguments
 from optq.problem.problem import Problem
 
@@ -89,9 +89,7 @@ def _penalty(x: np.ndarray, edge: float) -> np.ndarray:
 def _noise(x: np.ndarray) -> np.ndarray:
     """Uniform on [0, 1). It is a hash of the design's bits (SplitMix64), so that a run can be repeated."""
     positions = np.arange(1, x.shape[1] + 1, dtype=np.uint64)
-    bits: np.ndarray = np.ascontiguousarray(x, float).view(np.uint64) + positions * np.uint64(0x9E3779B97F4A7C15)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        bits = (bits ^ (bits >> np.uint64(shift))) * np.uint64(factor)
+    bits = splitmix.mixed(np.ascontiguousarray(x, float).view(np.uint64) + positions * splitmix.INCREMENT)
     return (bits.sum(axis=1) >> np.uint64(11)) / 2.0**53
 
 

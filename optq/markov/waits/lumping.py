@@ -12,6 +12,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from optq import splitmix
 from optq.errors import AccuracyError
 from optq.markov.waits.line import departures
 from optq.markov.waits.tagged import NO_STATE, Customer, Tagged
@@ -122,7 +123,5 @@ def _classes(first: np.ndarray, size: int, moves: np.ndarray) -> list[int]:
 
 def _hashed(numbers: np.ndarray) -> np.ndarray:
     """SplitMix64. A sum of these tells two sets apart, but for a chance of 2⁻⁶⁴."""
-    bits = numbers.astype(np.uint64) + np.uint64(0x9E3779B97F4A7C15)
-    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
-    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    bits = splitmix.mixed(numbers.astype(np.uint64) + splitmix.INCREMENT)
     return bits ^ (bits >> np.uint64(31))
