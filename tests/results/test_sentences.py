@@ -214,15 +214,23 @@ def texts_in(file):
     return ["".join(str(part.value) if isinstance(part, ast.Constant) else "…" for part in parts) for parts in pieces]
 
 
-def test_each_row_names_a_sentence_and_a_test_that_exist():
+def check_rows_exist(table):
     tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
-    rows = [(file, words, test) for file, sentences in SENTENCES.items() for words, test in sentences.items()]
+    rows = [(file, words, test) for file, sentences in table.items() for words, test in sentences.items()]
     assert not [(file, words) for file, words, _ in rows if not any(words in text for text in texts_in(file))]
     assert not [test for _, _, test in rows if f"def {test}(" not in tests]
 
 
-@pytest.mark.parametrize("name", CHECKED_IN_FULL)
-def test_each_sentence_has_a_row(name):
+def check_sentences_have_rows(table, name):
     file = f"optq/results/{name}"
     sentences = [text for text in texts_in(file) if text.endswith(".") and len(text.split()) >= LEAST_WORDS]
-    assert sentences and not [text for text in sentences if not any(words in text for words in SENTENCES[file])]
+    assert sentences and not [text for text in sentences if not any(words in text for words in table[file])]
+
+
+def test_each_row_names_a_sentence_and_a_test_that_exist():
+    check_rows_exist(SENTENCES)
+
+
+@pytest.mark.parametrize("name", CHECKED_IN_FULL)
+def test_each_sentence_has_a_row(name):
+    check_sentences_have_rows(SENTENCES, name)

@@ -9,8 +9,7 @@ import pytest
 from policy.decision_problems import CREW, LOST, SMALL, SPEED, Tables, shop, shop_tables
 from proof.textbook_queues import Chain, Unbounded, exact_length
 from pytest import approx
-from results.test_sentences import texts_in
-from support import ROOT
+from results.test_sentences import check_rows_exist, check_sentences_have_rows
 
 import optq
 from optq.optimizers.proven import proven_if_cheap
@@ -72,23 +71,17 @@ SENTENCES = {
     },
 }
 CHECKED_IN_FULL = ["proof.py", "best_policy.py", "policy_cautions.py"]
-LEAST_WORDS = 5  # shorter texts only join other sentences
 
 pytestmark = pytest.mark.filterwarnings("ignore::optq.Notice")
 
 
 def test_each_row_names_a_sentence_and_a_test_that_exist():
-    tests = "".join(path.read_text("utf-8") for path in (ROOT / "tests").rglob("test_*.py"))
-    rows = [(file, words, test) for file, sentences in SENTENCES.items() for words, test in sentences.items()]
-    assert not [(file, words) for file, words, _ in rows if not any(words in text for text in texts_in(file))]
-    assert not [test for _, _, test in rows if f"def {test}(" not in tests]
+    check_rows_exist(SENTENCES)
 
 
 @pytest.mark.parametrize("name", CHECKED_IN_FULL)
 def test_each_sentence_has_a_row(name):
-    file = f"optq/results/{name}"
-    sentences = [text for text in texts_in(file) if text.endswith(".") and len(text.split()) >= LEAST_WORDS]
-    assert sentences and not [text for text in sentences if not any(words in text for words in SENTENCES[file])]
+    check_sentences_have_rows(SENTENCES, name)
 
 
 def nothing():
